@@ -1,0 +1,26 @@
+/** The command line. A command's file declares its flags, and loads its work only when it runs. */
+import { Command, CommanderError } from "commander";
+import { InputError } from "../support/errors.ts";
+
+/** Each adds one command to the program. */
+const COMMANDS: readonly ((program: Command) => void)[] = [];
+
+export function createProgram(): Command {
+  const program = new Command("axonlab").description("Experiments on neuron graphs.").exitOverride();
+  for (const add of COMMANDS) add(program);
+  return program;
+}
+
+/** Returns the exit code: 0 done, 1 a run failed, 2 bad input. */
+export async function runCommandLine(args: readonly string[]): Promise<number> {
+  try {
+    await createProgram().parseAsync(args, { from: "user" });
+    return Number(process.exitCode ?? 0);
+  } catch (error) {
+    // Commander has printed its own message.
+    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+    if (!(error instanceof InputError)) throw error;
+    console.error(`error: ${error.message}`);
+    return 2;
+  }
+}

@@ -1,0 +1,63 @@
+/** Symbolic derivatives. At a kink of `abs`, `min` or `max` the slope is that of the flatter side. */
+import { type Call, type Formula, folder, isLiteral, literal, type Operator } from "./formula.ts";
+import { call } from "./simplify.ts";
+
+/** The derivative of `node`, given those of its arguments. */
+type Rule = (node: Call, slopes: readonly Formula[]) => Formula;
+
+const flat: Rule = () => literal(0);
+const square = (a: Formula): Formula => call("mul", a, a);
+
+function chain(outer: (argument: Formula, value: Formula) => Formula): Rule {
+  return (node, [slope]) => call("mul", outer(node.args[0], node), slope);
+}
+
+/** The slope of whichever argument wins; a tie goes to a constant one, so `max(0, s)` equals `max(s, 0)`. */
+function winner(beats: (a: Formula, b: Formula) => Formula): Rule {
+  return ({ args: [a, b] }, [da, db]) =>
+    isLiteral(db, 0) ? call("select", beats(a, b), da, db) : call("select", beats(b, a), db, da);
+}
+
+const RULES: Record<Operator, Rule> = {
+  add: (_, [da, db]) => call("add", da, db),
+  sub: (_, [da, db]) => call("sub", da, db),
+  mul: ({ args: [a, b] }, [da, db]) => call("add", call("mul", da, b), call("mul", a, db)),
+  div: (node, [da, db]) => call("div", call("sub", da, call("mul", node, db)), node.args[1]),
+  neg: (_, [da]) => call("neg", da),
+  abs: chain((a) => call("sign", a)),
+  sign: flat,
+  floor: flat,
+  round: flat,
+  sqrt: chain((_, root) => call("div", 0.5, root)),
+  exp: chain((_, value) => value),
+  log: ({ args: [a] }, [da]) => call("div", da, a),
+  tanh: chain((_, value) => call("sub", 1, square(value))),
+  erf: chain((a) => call("mul", 2 / Math.sqrt(Math.PI), call("exp", call("neg", square(a))))),
+  sin: chain((a) => call("cos", a)),
+  cos: chain((a) => call("neg", call("sin", a))),
+  pow: (node, [da, db]) => {
+    const [base, exponent] = node.args;
+    const byBase = call("mul", exponent, call("pow", base, call("sub", exponent, 1)));
+    // x^y·ln x tends to 0 with x, where the product itself would be NaN.
+    const byExponent = call("select", call("eq", base, 0), 0, call("mul", node, call("log", base)));
+    return call("add", call("mul", byBase, da), call("mul", byExponent, db));
+  },
+  min: winner((a, b) => call("lt", a, b)),
+  max: winner((a, b) => call("lt", b, a)),
+  lt: flat,
+  le: flat,
+  eq: flat,
+  ne: flat,
+  select: ({ args: [test] }, [, yes, no]) => call("select", test, yes, no),
+  sigmoid: chain((_, value) => call("mul", value, call("sub", 1, value))),
+  softplus: chain((a) => call("sigmoid", a)),
+};
+
+export function derivative(formula: Formula, name: string): Formula {
+  return folder<Formula>((node, slopes) => {
+    if (node.op === "number") return literal(0);
+    if (node.op === "name") return literal(Number(node.name === name));
+    if (slopes.every((slope) => isLiteral(slope, 0))) return literal(0);
+    return RULES[node.op](node, slopes);
+  })(formula);
+}

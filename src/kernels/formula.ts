@@ -1,0 +1,98 @@
+/** The expression tree in which all maths is written, and the meaning of each operator. */
+import erf from "@stdlib/math-base-special-erf";
+
+/**
+ * The operators that a back end implements. Comparisons give 1 or 0, and `select` takes any value but
+ * 0 as true. `min` and `max` return their first argument when either is NaN, as x86 and WebAssembly's
+ * `pmin` and `pmax` do in one instruction. `round` takes ties to the even neighbour.
+ */
+const PRIMITIVES = {
+  add: (a: number, b: number): number => a + b,
+  sub: (a: number, b: number): number => a - b,
+  mul: (a: number, b: number): number => a * b,
+  div: (a: number, b: number): number => a / b,
+  neg: (a: number): number => -a,
+  abs: (a: number): number => Math.abs(a),
+  sign: (a: number): number => Number(a > 0) - Number(a < 0),
+  floor: (a: number): number => Math.floor(a),
+  round: (a: number): number => (Math.abs(a % 1) === 0.5 ? 2 * Math.round(a / 2) : Math.round(a)),
+  sqrt: (a: number): number => Math.sqrt(a),
+  exp: (a: number): number => Math.exp(a),
+  log: (a: number): number => Math.log(a),
+  tanh: (a: number): number => Math.tanh(a),
+  erf: (a: number): number => erf(a),
+  sin: (a: number): number => Math.sin(a),
+  cos: (a: number): number => Math.cos(a),
+  pow: (a: number, b: number): number => a ** b,
+  min: (a: number, b: number): number => (b < a ? b : a),
+  max: (a: number, b: number): number => (a < b ? b : a),
+  lt: (a: number, b: number): number => Number(a < b),
+  le: (a: number, b: number): number => Number(a <= b),
+  eq: (a: number, b: number): number => Number(a === b),
+  ne: (a: number, b: number): number => Number(a !== b),
+  select: (test: number, yes: number, no: number): number => (test !== 0 ? yes : no),
+};
+
+/** Kept whole so that their slopes cannot overflow; `linearize` spells them out for back ends. */
+const COMPOSITES = {
+  sigmoid: (a: number): number => 1 / (1 + Math.exp(-a)),
+  softplus: (a: number): number => Math.max(a, 0) + Math.log1p(Math.exp(-Math.abs(a))),
+};
+
+export type Primitive = keyof typeof PRIMITIVES;
+export type Operator = Primitive | keyof typeof COMPOSITES;
+
+/** Each operator in float64. A function's `length` is the operator's number of arguments. */
+export const OPERATORS: Readonly<Record<Operator, (...args: number[]) => number>> = {
+  ...PRIMITIVES,
+  ...COMPOSITES,
+};
+
+export interface Call {
+  readonly op: Operator;
+  readonly args: readonly Formula[];
+}
+
+export type Formula =
+  { readonly op: "number"; readonly value: number } | { readonly op: "name"; readonly name: string } | Call;
+
+export const literal = (value: number): Formula => ({ op: "number", value });
+export const variable = (name: string): Formula => ({ op: "name", name });
+
+export function isLiteral(formula: Formula, value: number): boolean {
+  return formula.op === "number" && formula.value === value;
+}
+
+/** Returns a function that folds formulas from the leaves up, visiting each shared node once. */
+export function folder<T>(visit: (node: Formula, args: T[]) => T): (formula: Formula) => T {
+  const results = new Map<Formula, T>();
+  const fold = (node: Formula): T => {
+    if (!results.has(node)) results.set(node, visit(node, "args" in node ? node.args.map(fold) : []));
+    return results.get(node) as T;
+  };
+  return fold;
+}
+
+export function namesIn(...formulas: readonly Formula[]): Set<string> {
+  const names = new Set<string>();
+  formulas.forEach(
+    folder<void>((node) => {
+      if (node.op === "name") names.add(node.name);
+    }),
+  );
+  return names;
+}
+
+/** The value in float64. `values` must hold every name of the formula. */
+export function evaluate(formula: Formula, values: Readonly<Record<string, number>>): number {
+  if (formula.op === "number") return formula.value;
+  if (formula.op === "name") return values[formula.name];
+  return OPERATORS[formula.op](...formula.args.map((arg) => evaluate(arg, values)));
+}
+
+export function sameFormula(a: Formula, b: Formula): boolean {
+  if (a === b) return true;
+  if (a.op === "number") return b.op === "number" && Object.is(a.value, b.value);
+  if (a.op === "name") return b.op === "name" && a.name === b.name;
+  return a.op === b.op && a.args.every((arg, i) => sameFormula(arg, b.args[i]));
+}

@@ -1,0 +1,29 @@
+/**
+ * What surrounds a run. The study runner chooses the back end and listens here, so that experiment files
+ * need not hand either along.
+ */
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { Backend } from "../kernels/backend.ts";
+import type { LearnGuider } from "./guider.ts";
+
+export interface RunScope {
+  /** For guiders that name none. */
+  readonly backend?: Backend;
+  /** For guiders that name no number of threads. */
+  readonly threads?: number;
+  /** Told of each new guider. */
+  readonly onGuider?: (guider: LearnGuider) => void;
+  /** Told of each finished epoch, as named numbers: `epoch`, `loss` and any validation figures. */
+  readonly onEpoch?: (record: Readonly<Record<string, number>>, guider: LearnGuider) => void;
+}
+
+const storage = new AsyncLocalStorage<RunScope>();
+
+export function currentScope(): RunScope {
+  return storage.getStore() ?? {};
+}
+
+/** Runs `work` in the current scope with `changes` applied. */
+export function withScope<T>(changes: RunScope, work: () => T): T {
+  return storage.run({ ...currentScope(), ...changes }, work);
+}
