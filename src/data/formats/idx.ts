@@ -1,0 +1,21 @@
+/** IDX, the format of MNIST: two zero bytes, a type, a rank, the sizes, then big-endian values. */
+import { InputError } from "../../support/errors.ts";
+import { checkDeclared, decodeNumbers, ELEMENTS, type NumberArray, viewOf } from "../arrays.ts";
+
+const TYPES: Readonly<Record<number, string>> = { 8: "u1", 9: "i1", 11: "i2", 12: "i4", 13: "f4", 14: "f8" };
+const MOST_AXES = 8;
+
+export function isIdx(head: Uint8Array): boolean {
+  return head[0] === 0 && head[1] === 0 && head[2] in TYPES && head[3] >= 1 && head[3] <= MOST_AXES;
+}
+
+export function parseIdx(path: string, bytes: Uint8Array): NumberArray {
+  if (!isIdx(bytes)) throw new InputError(`${path} is not an IDX file: its first four bytes are wrong`);
+  const rank = bytes[3];
+  const start = 4 + 4 * rank;
+  if (bytes.length < start) throw new InputError(`${path} is truncated: it ends inside its header`);
+  const shape = Array.from({ length: rank }, (_, axis) => viewOf(bytes).getUint32(4 + 4 * axis));
+  const element = ELEMENTS[TYPES[bytes[2]]];
+  checkDeclared(path, shape, element.bytes, bytes.length - start);
+  return { shape, values: decodeNumbers(bytes.subarray(start), element, false) };
+}

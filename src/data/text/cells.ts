@@ -1,0 +1,64 @@
+/** What one cell says: a number in either convention, a missing value, or a word. */
+export type DecimalMark = "." | ",";
+
+const MISSING = new Set([
+  ...["", "?", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "-nan", "-nan(ind)", "<na>"],
+  ...["null", "(null)", "\\n", "#n/a", "#na", "#nv", "#null!"],
+]);
+
+/** Missing among numbers, but ordinary names of categories. */
+const MISSING_NUMBER = new Set(["none", "nil", "missing"]);
+
+/** Whether a cell of a column of numbers stands for "no value". */
+export function isMissing(cell: string): boolean {
+  const word = cell.toLowerCase();
+  return MISSING.has(word) || MISSING_NUMBER.has(word);
+}
+
+/** Among words, a lone "-" is a value if "+" is one too, so the column's reader decides on that. */
+export function isMissingWord(cell: string): boolean {
+  return MISSING.has(cell.toLowerCase()) && cell !== "Na" && cell !== "Nan";
+}
+
+const PLAIN = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const GROUPED = {
+  ".": /^[+-]?[1-9](\d{0,2}([,'’\s]\d{3})+|\d?(,\d\d)+,\d{3})(\.\d*)?$/,
+  ",": /^[+-]?[1-9]\d{0,2}([.'’\s]\d{3})+(,\d*)?$/,
+};
+
+/** The number in a trimmed cell, or NaN. Thousands may be grouped; hexadecimal and "Infinity" are words. */
+export function parseNumber(cell: string, decimal: DecimalMark = "."): number {
+  // Short whole numbers fill the largest files, and this loop is several times quicker than Number().
+  if (cell.length > 0 && cell.length < 10) {
+    let value = 0;
+    let i = 0;
+    for (; i < cell.length; i++) {
+      const digit = cell.charCodeAt(i) - 48;
+      if (digit < 0 || digit > 9) break;
+      value = value * 10 + digit;
+    }
+    if (i === cell.length) return value;
+  }
+  if (decimal === "." && PLAIN.test(cell)) return Number(cell);
+  const text = cell.replace(/^[−–]/, "-");
+  if (GROUPED[decimal].test(text)) {
+    return Number(text.replace(decimal === "." ? /[,'’\s]/g : /[.'’\s]/g, "").replace(",", "."));
+  }
+  if (decimal === "," && text.includes(".")) return Number.NaN;
+  const plain = decimal === "," ? text.replace(",", ".") : text;
+  return PLAIN.test(plain) ? Number(plain) : Number.NaN;
+}
+
+export function isNumber(cell: string): boolean {
+  return !Number.isNaN(parseNumber(cell, ".")) || !Number.isNaN(parseNumber(cell, ","));
+}
+
+/** Names that differ only in letter case, spacing or Unicode form share a key. */
+export function nameKey(name: string): string {
+  return name.normalize("NFKC").trim().toLowerCase().replace(/\s+/g, " ");
+}
+
+/** A user's text for a message: short, on one line, and with no control characters for the terminal. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 40 ? `${text.slice(0, 40)}…` : text);
+}

@@ -1,0 +1,100 @@
+/** Tells the delimiter and the decimal mark of a table from its text. */
+import { InputError } from "../../support/errors.ts";
+import { type DecimalMark, isNumber, parseNumber, quote } from "./cells.ts";
+import type { Block } from "./decode.ts";
+import { type Row, splitRows, WHITESPACE } from "./rows.ts";
+
+/** Rarer marks come first: a comma that fits as well as a semicolon is a decimal comma. */
+const DELIMITERS = ["\t", ";", "|", ","];
+/** So many cells that can be read in one way only settle the decimal mark. */
+const ENOUGH_VOTES = 200;
+
+interface Fit {
+  readonly delimiter: string;
+  /** The share of rows that have the usual number of cells; 0 if that is one. */
+  readonly regularity: number;
+  /** The share of cells that are numbers. */
+  readonly numeric: number;
+}
+
+/** The most frequent number of cells. Ties go to later rows, since titles come first. */
+export function usualWidth(rows: readonly Row[]): number {
+  const counts = new Map<number, number>();
+  let best = 0;
+  for (const { cells } of rows) {
+    const count = (counts.get(cells.length) ?? 0) + 1;
+    counts.set(cells.length, count);
+    if (count >= (counts.get(best) ?? 0)) best = cells.length;
+  }
+  return best;
+}
+
+function share<T>(items: readonly T[], test: (item: T) => boolean): number {
+  return items.filter(test).length / Math.max(items.length, 1);
+}
+
+function fitOf(sample: Block, delimiter: string): Fit {
+  const all =
+    sample.text.includes(delimiter) || delimiter === WHITESPACE ? splitRows(sample, delimiter).rows : [];
+  const uncommented = all.filter((row) => !row.cells[0].startsWith("#"));
+  const rows = uncommented.length > 0 ? uncommented : all;
+  const split = rows.filter((row) => row.cells.length > 1);
+  const width = usualWidth(split);
+  const cells = split.slice(-20).flatMap((row) => row.cells.slice(0, 200));
+  // In "1,<tab>2" the tab is only padding.
+  const padding = share(cells, (cell) => /^[,;|]|[,;|]$/.test(cell)) >= 0.4;
+  const plausible =
+    !padding && split.length >= rows.length / 4 && rows.slice(-3).some((row) => row.cells.length > 1);
+  const regularity = plausible ? share(rows, (row) => row.cells.length === width) : 0;
+  return { delimiter, regularity, numeric: share(cells, isNumber) };
+}
+
+export function detectDelimiter(sample: Block): string {
+  const fits = DELIMITERS.map((delimiter) => fitOf(sample, delimiter));
+  const best = fits.reduce((leader, fit) => {
+    const clearly = leader.regularity === 0 || fit.numeric > leader.numeric;
+    return clearly && fit.regularity > leader.regularity
+      ? fit
+      : fit.regularity > leader.regularity + 0.3
+        ? fit
+        : leader;
+  });
+  if (best.regularity > 0 && best.delimiter !== ",") return best.delimiter;
+  const spaced = fitOf(sample, WHITESPACE);
+  if (spaced.regularity > 0 && spaced.regularity >= best.regularity && spaced.numeric > best.numeric) {
+    return WHITESPACE;
+  }
+  return ",";
+}
+
+/** Reads as far as it must. "1,234" fits both conventions, so other cells decide, then the delimiter. */
+export async function detectDecimal(
+  path: string,
+  batches: AsyncIterable<Row[]>,
+  delimiter: string,
+): Promise<DecimalMark> {
+  const votes = { ".": 0, ",": 0 };
+  const usual = delimiter === ";" ? "," : ".";
+  let doubtful: { line: number; cell: string } | undefined;
+  let twoWay = 0;
+  for await (const rows of batches) {
+    for (const { line, cells } of rows) {
+      for (const cell of cells) {
+        if (!cell.includes(".") && !cell.includes(",")) continue;
+        const point = !Number.isNaN(parseNumber(cell, "."));
+        const comma = !Number.isNaN(parseNumber(cell, ","));
+        if (point !== comma) votes[point ? "." : ","]++;
+        else if (point && !cell.includes(usual)) doubtful ??= { line, cell };
+        else if (point) twoWay++;
+      }
+    }
+    if (votes["."] + votes[","] >= ENOUGH_VOTES || (!doubtful && twoWay >= 50 * ENOUGH_VOTES)) break;
+  }
+  if (votes["."] !== votes[","]) return votes["."] > votes[","] ? "." : ",";
+  if (!doubtful) return twoWay + votes["."] > 0 ? usual : ".";
+  const { line, cell } = doubtful;
+  throw new InputError(
+    `${path}, line ${line}: ${quote(cell)} is ${parseNumber(cell, ".")} with a decimal point and ` +
+      `${parseNumber(cell, ",")} with a decimal comma; say which with --decimal point or --decimal comma`,
+  );
+}

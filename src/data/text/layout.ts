@@ -1,0 +1,158 @@
+/** Finds the table among a file's first rows: below any title, with or without a header and an index. */
+import { InputError } from "../../support/errors.ts";
+import { isMissing, isNumber, nameKey, parseNumber, quote } from "./cells.ts";
+import { usualWidth } from "./delimiter.ts";
+import type { Row } from "./rows.ts";
+
+export interface Layout {
+  /** A name for each cell up to `end`. */
+  readonly header?: readonly string[];
+  /** The line of the first row of data. */
+  readonly firstLine: number;
+  /** The table takes the cells from `start` up to `end` of each row. */
+  readonly start: number;
+  readonly end: number;
+  readonly notes: readonly string[];
+}
+
+const MOST_TITLE_ROWS = 50;
+
+function filled({ cells }: Row): number {
+  return cells.filter((cell) => cell !== "").length;
+}
+
+/** The number of cells, without the empty ones that a trailing separator adds. */
+function extent({ cells }: Row): number {
+  return cells.findLastIndex((cell) => cell !== "") + 1;
+}
+
+function isComment(row: Row): boolean {
+  return /^(#|%|\/\/)/.test(row.cells[0]);
+}
+
+/** How many rows come before the header, or before the data where there is no header. */
+function countTitleRows(rows: readonly Row[]): number {
+  const comments = Math.max(
+    0,
+    rows.findIndex((row) => !isComment(row)),
+  );
+  const width = usualWidth(rows.slice(comments));
+  const fullest = Math.max(...rows.slice(comments).map(filled));
+  const isShort = (row: Row): boolean =>
+    filled(row) < fullest - 1 || (filled(row) === 1 && row.cells[0] !== "" && fullest > 1);
+  const isWordy = (row: Row): boolean => !row.cells.some(isNumber);
+  const isData = (row: Row): boolean => row.cells.length >= width && isNumber(row.cells.find(Boolean) ?? "");
+  // Whatever stands above a full row of words, and is thinner or has another width, is a title.
+  for (let i = comments; i < Math.min(rows.length - 1, comments + MOST_TITLE_ROWS); i++) {
+    const row = rows[i];
+    if (isWordy(row) && !isShort(row) && extent(row) <= width + 1) {
+      const next = rows[i + 1];
+      const outdone =
+        isWordy(next) && filled(next) > filled(row) && rows.slice(i + 2).some((later) => !isWordy(later));
+      if (!outdone) return i;
+    } else if (isData(row) || (!isShort(row) && row.cells.length === width)) break;
+  }
+  let count = comments;
+  const isTitle = (row: Row): boolean => isWordy(row) && isShort(row) && 2 * filled(row) <= fullest;
+  while (count < rows.length - 1 && isTitle(rows[count]) && !rows[count].cells.every(isMissing)) count++;
+  return count;
+}
+
+function isRun(cells: readonly string[]): boolean {
+  return (
+    cells.length >= 2 && cells.every((cell, i) => /^\d+$/.test(cell) && Number(cell) === Number(cells[0]) + i)
+  );
+}
+
+/** Compares the first row with the columns below it. */
+function hasHeader(path: string, first: Row, below: readonly Row[]): boolean {
+  const numbers: string[] = [];
+  const wordsOverNumbers: string[] = [];
+  const words = { recurring: 0, lone: 0 };
+  let unlikeBelow = false;
+  first.cells.forEach((cell, i) => {
+    if (isMissing(cell)) return;
+    const column = below.map((row) => row.cells[i] ?? "").filter((value) => !isMissing(value));
+    const numeric = column.length > 0 && 2 * column.filter(isNumber).length >= column.length;
+    if (isNumber(cell)) {
+      numbers.push(cell);
+      unlikeBelow ||= column.length > 2 && !column.some((value) => /^-?\d+$/.test(value));
+    } else if (numeric) wordsOverNumbers.push(cell);
+    else if (column.includes(cell)) words.recurring++;
+    else if (2 * new Set(column).size <= column.length) words.lone++;
+  });
+  if (numbers.length === 0) return wordsOverNumbers.length > 0 || words.recurring <= words.lone;
+  if (wordsOverNumbers.length > numbers.length) return true;
+  // pandas numbers the columns that have no names; years and wavelengths name columns too.
+  const named = wordsOverNumbers.length > 0 || words.lone > 0 || first.cells[0] === "";
+  const counted = isRun(numbers) && (numbers[0] === "0" || numbers[0].length === 4);
+  if (counted && (unlikeBelow || (named && numbers.length > 2) || numbers.length >= 16)) return true;
+  const rising =
+    numbers.length > 3 &&
+    numbers.every((cell, i) => i === 0 || parseNumber(cell) > parseNumber(numbers[i - 1]));
+  if (wordsOverNumbers.length === 0 && !(rising && words.lone > 0)) return false;
+  const word = wordsOverNumbers[0] ?? first.cells.find((cell) => !isNumber(cell));
+  throw new InputError(
+    `${path}, line ${first.line} has both numbers and the word ${quote(word)}, so it may be a header or ` +
+      "data; say which with --header or --no-header",
+  );
+}
+
+/** NumPy's savetxt writes the header as a comment. */
+function commentedHeader(row: Row | undefined, width: number): string[] | undefined {
+  if (!row?.cells[0].startsWith("#")) return undefined;
+  const cells = [row.cells[0].replace(/^#+\s*/, ""), ...row.cells.slice(1)];
+  if (cells[0] === "" && cells.length > width) cells.shift();
+  return cells.length === width && width > 1 ? cells : undefined;
+}
+
+/** A first column without a name, in which no value repeats, holds the row names of pandas or R. */
+function isIndex(name: string, values: readonly string[]): boolean {
+  if (!/^(|unnamed: ?0(\.\d+)?|\.\.\.1|#)$/.test(nameKey(name))) return false;
+  if (values.every((value) => /^\d+$/.test(value))) return true;
+  return !values.some(isNumber) && new Set(values).size === values.length;
+}
+
+/** `given.header` overrules the guess; `given.skip` says that the caller has removed any title. */
+export function findLayout(
+  path: string,
+  rows: readonly Row[],
+  given: { header?: boolean; skip?: number },
+): Layout {
+  const titles = given.skip === undefined ? countTitleRows(rows) : 0;
+  const [first, ...below] = rows.slice(titles);
+  const remark = given.header === false ? undefined : commentedHeader(rows[titles - 1], extent(first));
+  const headed =
+    given.header === false ? false : given.header && !remark ? true : hasHeader(path, first, below);
+  const data = headed ? below : [first, ...below];
+  if (data.length === 0)
+    throw new InputError(`${path} has a header on line ${first.line}, but no rows of data`);
+
+  const notes: string[] = [];
+  const header = headed ? first.cells.slice(0, extent(first)) : remark;
+  const skipped = titles - (!headed && remark ? 1 : 0);
+  if (skipped > 0) {
+    const lines =
+      skipped > 1 ? `lines ${rows[0].line} to ${rows[skipped - 1].line} were` : `line ${rows[0].line} was`;
+    notes.push(`${lines} taken for a title and left out; --skip sets how many lines to leave out`);
+  }
+  const width = usualWidth(data);
+  const used = Math.max(...data.filter((row) => row.cells.length === width).map(extent));
+  const columnAt = (i: number): string[] => data.map((row) => row.cells[i] ?? "");
+  // R's write.table gives the row names no cell in the header.
+  const rowNames = columnAt(0);
+  const numbered = isRun(rowNames) || !rowNames.some(isNumber);
+  if (header && used === header.length + 1 && first.cells.length < used && numbered && isIndex("", rowNames))
+    header.unshift("");
+  while (header && header.length < Math.min(used, first.cells.length)) header.push("");
+
+  const end = header?.length ?? used;
+  let start = 0;
+  for (; start < end - 1; start++) {
+    const values = columnAt(start);
+    if (!header?.[start] && values.every((value) => value === "")) continue;
+    if (!header || !isIndex(header[start], values)) break;
+    notes.push(`column ${start + 1} has no name, and was left out as an index of the rows`);
+  }
+  return { header, firstLine: data[0].line, start, end, notes };
+}

@@ -1,0 +1,100 @@
+/** Lines to rows of trimmed cells. Text with quotes goes to csv-parse; the rest needs only splitting. */
+import { CsvError, parse } from "csv-parse/sync";
+import { InputError } from "../../support/errors.ts";
+import { checkLimit, LIMITS } from "../limits.ts";
+import { type Block, countLines } from "./decode.ts";
+
+export interface Row {
+  /** Where the row starts in the file, counted from 1. */
+  readonly line: number;
+  readonly cells: string[];
+}
+
+/** As a delimiter, it stands for any run of spaces and tabs. */
+export const WHITESPACE = " ";
+
+function splitPlain({ text, line }: Block, delimiter: string): Row[] {
+  const padded = (delimiter === "\t" ? /[^\S\n\t]/ : /[^\S\n]/).test(text);
+  const lines = text.split("\n");
+  lines.pop();
+  return lines.map((content, i) => {
+    if (delimiter === WHITESPACE) return { line: line + i, cells: content.trim().split(/\s+/) };
+    const cells = content.split(delimiter);
+    return { line: line + i, cells: padded ? cells.map((cell) => cell.trim()) : cells };
+  });
+}
+
+/** `open` is the text from a row whose quote is not yet closed. */
+function splitQuoted(block: Block, delimiter: string): { rows: Row[]; open?: Block } {
+  const spaced = delimiter === WHITESPACE;
+  const text = spaced ? squeezeBlanks(block.text) : block.text;
+  const rows: Row[] = [];
+  let line = block.line;
+  const keep = (cells: string[]): null => {
+    rows.push({ line, cells: cells.map((cell) => cell.trim()) });
+    line += cells.reduce((count, cell) => count + countLines(cell), 1);
+    return null;
+  };
+  try {
+    parse(spaced ? text : unpadQuotes(text, delimiter), {
+      delimiter,
+      record_delimiter: "\n",
+      relax_column_count: true,
+      relax_quotes: true,
+      on_record: keep,
+    });
+    return { rows };
+  } catch (error) {
+    if (!(error instanceof CsvError)) throw error;
+    const rest = block.text.split("\n").slice(line - block.line);
+    return { rows, open: { text: rest.join("\n"), line } };
+  }
+}
+
+function squeezeBlanks(text: string): string {
+  return text.replace(/("[^"\n]*")|[ \t]+/g, (_, quoted) => quoted ?? " ").replace(/^ | $/gm, "");
+}
+
+/** Drops the blanks around quoted cells. csv-parse's own trimming would take tabs for blanks. */
+function unpadQuotes(text: string, delimiter: string): string {
+  if (!/[^\S\n]"|"[^\S\n]/.test(text)) return text;
+  const mark = `\\u${delimiter.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  const blanks = `[^\\S\\n${mark}]*`;
+  return text.replace(
+    new RegExp(`(?<=^|[\\n${mark}])${blanks}("[^"]*(?:""[^"]*)*")${blanks}(?=[\\n${mark}])`, "g"),
+    "$1",
+  );
+}
+
+/** The rows of some text that are not empty, and what is left of it after a quote that does not close. */
+export function splitRows(block: Block, delimiter: string): { rows: Row[]; open?: Block } {
+  const { rows, open } = block.text.includes('"')
+    ? splitQuoted(block, delimiter)
+    : { rows: splitPlain(block, delimiter), open: undefined };
+  return { rows: rows.filter((row) => row.cells.some((cell) => cell !== "")), open };
+}
+
+/** The rows of a file that are not empty, a batch at a time. */
+export async function* rowsOf(
+  path: string,
+  blocks: AsyncIterable<Block>,
+  delimiter: string,
+): AsyncGenerator<Row[]> {
+  let open: Block | undefined;
+  for await (const block of blocks) {
+    const joined: Block = open ? { text: open.text + block.text, line: open.line } : block;
+    const split =
+      open && !block.text.includes('"') ? { rows: [], open: joined } : splitRows(joined, delimiter);
+    for (const row of split.rows) {
+      checkLimit(`${path}, line ${row.line} has`, row.cells.length, "columns", LIMITS.columns);
+    }
+    yield split.rows;
+    open = split.open;
+    if (open && open.text.length > LIMITS.lineLength) break;
+  }
+  if (open) {
+    throw new InputError(
+      `${path}, line ${open.line}: a quote opens and never closes; the file may be truncated`,
+    );
+  }
+}
