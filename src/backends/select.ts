@@ -9,5 +9,6 @@ export type BackendName = (typeof BACKEND_NAMES)[number];
 /** A back end that is named and unavailable is an error; only `auto` falls back. */
 export async function selectBackend(name: BackendName): Promise<Backend> {
   if (name === "auto" || name === "reference") return referenceBackend;
+  if (name === "webgpu") return (await import("./webgpu/backend.ts")).loadWebGpuBackend();
   throw new InputError(`unknown back end "${name}"; there are ${BACKEND_NAMES.join(", ")}`);
 }
