@@ -1,5 +1,5 @@
 /** `defineExperiment`, which also makes an experiment file its own command. */
-import { realpathSync } from "node:fs";
+import { readFileSync, realpathSync } from "node:fs";
 import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
 import { isMainThread } from "node:worker_threads";
@@ -43,9 +43,15 @@ function callingScript(): string | undefined {
   }
   const stack = new Error().stack ?? "";
   const calls = stack.includes(`${script}:`) || stack.includes(`${pathToFileURL(script).href}:`);
-  if (!calls || !basename(script).startsWith("exp_")) return undefined;
+  if (!calls || !isExperimentFile(script)) return undefined;
   Object.defineProperty(globalThis, STARTED, { value: true });
   return script;
+}
+
+/** Any other script may define an experiment for its own use. */
+function isExperimentFile(script: string): boolean {
+  if (basename(script).startsWith("exp_")) return true;
+  return /^\s*export\s+default\s+defineExperiment\b/m.test(readFileSync(script, "utf8"));
 }
 
 async function runScript(script: string): Promise<void> {

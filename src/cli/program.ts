@@ -1,9 +1,12 @@
 /** The command line. A command's file declares its flags, and loads its work only when it runs. */
 import { Command, CommanderError } from "commander";
 import { InputError } from "../support/errors.ts";
+import { addListCommand } from "./commands/list.ts";
+import { addRunCommand } from "./commands/run.ts";
+import { addWorkerCommand } from "./commands/worker.ts";
 
 /** Each adds one command to the program. */
-const COMMANDS: readonly ((program: Command) => void)[] = [];
+const COMMANDS: readonly ((program: Command) => void)[] = [addRunCommand, addListCommand, addWorkerCommand];
 
 export function createProgram(): Command {
   const program = new Command("axonlab").description("Experiments on neuron graphs.").exitOverride();

@@ -1,0 +1,92 @@
+/** Tells the user how a study is going, on standard error: a bar on a terminal, and lines otherwise. */
+import cliProgress from "cli-progress";
+import type { Job, Outcome } from "../study/runner.ts";
+import type { StudyListener } from "../study/study.ts";
+import { escapeCell } from "../support/tsv.ts";
+
+/** Quick runs get a line no more often than this. */
+const LINE_MS = 1000;
+const MOST_CAUSES = 10;
+const SHOWN_METRICS = 3;
+
+export function describeRun({ configuration, seed }: Job, outcome: Outcome): string {
+  const run = `${printable(configuration)}, seed ${seed}`;
+  if ("error" in outcome) return `${run} failed: ${outcome.error}`;
+  const figures = outcome.metrics.filter(([, value]) => value !== undefined).slice(0, SHOWN_METRICS);
+  const shown = figures.map(([name, value]) => `${printable(name)} ${Number(value?.toPrecision(4))}`);
+  return `${run}: ${shown.join(", ")}`;
+}
+
+/** Keeps control characters in a name away from the terminal. */
+export function printable(name: string): string {
+  return name.replace(/\p{Cc}/gu, escapeCell);
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+function duration(ms: number): string {
+  const seconds = Math.ceil(ms / 1000);
+  if (seconds < 100) return `${seconds} s`;
+  return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+export class Progress implements StudyListener {
+  /** Of the runs attempted now. */
+  attempted = 0;
+  badInputs = 0;
+  readonly #name: string;
+  readonly #causes = new Set<string>();
+  #bar: cliProgress.SingleBar | undefined;
+  #pending = 0;
+  #started = 0;
+  #lastLine = -Infinity;
+
+  constructor(name: string) {
+    this.#name = name;
+  }
+
+  start({ pending, finished, backend, runner }: Parameters<StudyListener["start"]>[0]): void {
+    const kept = finished > 0 ? ` (${finished} done before)` : "";
+    console.error(`${this.#name}: ${counted(pending, "run")}${kept} on ${backend}, ${runner}`);
+    this.#pending = pending;
+    this.#started = performance.now();
+    if (!process.stderr.isTTY) return;
+    this.#bar = new cliProgress.SingleBar(
+      { format: "{bar} {value}/{total} {duration_formatted}{status}", barsize: 20, linewrap: true },
+      cliProgress.Presets.shades_classic,
+    );
+    this.#bar.start(pending, 0, { status: "" });
+  }
+
+  outcome(job: Job, outcome: Outcome): void {
+    this.attempted++;
+    const now = performance.now();
+    const remaining = this.#pending - this.attempted;
+    const left =
+      remaining > 0 ? `, ${duration(((now - this.#started) / this.attempted) * remaining)} left` : "";
+    this.#bar?.update(this.attempted, { status: left });
+    const count = `[${this.attempted}/${this.#pending}${left}]`;
+    if ("error" in outcome) {
+      if (outcome.badInput) this.badInputs++;
+      // A fault in the experiment fails every seed alike; say it once.
+      if (this.#causes.has(outcome.error) || this.#causes.size === MOST_CAUSES) return;
+      this.#causes.add(outcome.error);
+      this.note(describeRun(job, outcome));
+    } else if (now - this.#lastLine >= LINE_MS || remaining === 0) {
+      this.#lastLine = now;
+      this.note(this.#bar ? describeRun(job, outcome) : `${count} ${describeRun(job, outcome)}`);
+    }
+  }
+
+  /** Prints a line above the bar. */
+  note = (text: string): void => {
+    console.error(this.#bar ? `\r\x1b[K${text}` : text);
+  };
+
+  stop(): void {
+    this.#bar?.stop();
+    this.#bar = undefined;
+  }
+}

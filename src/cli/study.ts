@@ -1,0 +1,107 @@
+/** A study from the command line: flags and local defaults in; progress, summary and exit code out. */
+import { join } from "node:path";
+import { findExperiment, type LoadedExperiment, loadExperiment } from "../study/catalog.ts";
+import { type Config, readConfig } from "../study/config.ts";
+import type { ExperimentSource } from "../study/load.ts";
+import type { Resources } from "../study/local-runner.ts";
+import { hideCredentials, parseQueueAddress } from "../study/queue/address.ts";
+import { DATA_SETTING, parseSettings, type Settings } from "../study/settings.ts";
+import { runStudy, type StudyResult } from "../study/study.ts";
+import { FAILURES_FILE, RUNS_FILE } from "../study/study-log.ts";
+import { InputError } from "../support/errors.ts";
+import { counted, Progress } from "./progress.ts";
+import type { StudyFlags } from "./study-flags.ts";
+
+const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 } as const;
+
+/** An experiment by name or path, or one built from arguments. */
+export function openExperiment(wanted: string | ExperimentSource): Promise<LoadedExperiment> {
+  if (typeof wanted !== "string") return loadExperiment(wanted);
+  if (hideCredentials(wanted) === wanted) return findExperiment(wanted);
+  throw new InputError("expected an experiment, but got an address; that goes after --queue");
+}
+
+/** The settings that this machine's user has chosen, by flag or in the config file. */
+export function chosenSettings(defaults: Settings, assignments: readonly string[], config: Config): Settings {
+  const located = config.data !== undefined && typeof defaults[DATA_SETTING] === "string";
+  return { ...(located && { [DATA_SETTING]: config.data }), ...parseSettings(defaults, assignments) };
+}
+
+export function chosenResources(flags: Resources, config: Config): Resources {
+  const { workers = config.workers, threads = config.threads, population = config.population } = flags;
+  return { workers, threads, population };
+}
+
+/** Runs `work` with a signal that Ctrl-C or a `kill` sets. A second Ctrl-C ends the process at once. */
+export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const controller = new AbortController();
+  const names = Object.keys(EXIT_CODES);
+  const unlisten = (): void => {
+    for (const name of names) process.off(name, interrupt);
+  };
+  const interrupt = (name: keyof typeof EXIT_CODES): void => {
+    unlisten();
+    process.exitCode = EXIT_CODES[name];
+    controller.abort();
+  };
+  for (const name of names) process.on(name, interrupt);
+  try {
+    return await work(controller.signal);
+  } finally {
+    unlisten();
+  }
+}
+
+/** Runs or continues a study, prints its summary, writes its report and sets the exit code. */
+export async function runAndReport(
+  wanted: string | ExperimentSource,
+  flags: StudyFlags,
+): Promise<StudyResult & { folder: string }> {
+  const config = await readConfig();
+  const queue = flags.queue === undefined ? undefined : parseQueueAddress(flags.queue);
+  const loaded = await openExperiment(wanted);
+  const name = loaded.alias?.name ?? loaded.name;
+  const defaults = loaded.experiment.settings ?? {};
+  const settings = { ...defaults, ...chosenSettings(defaults, flags.set ?? [], config) };
+  if (flags.out === "") throw new InputError("--out needs the name of a folder");
+  const folder = flags.out ?? join(config.results ?? "results", name);
+  const options = {
+    ...flags,
+    backend: flags.backend ?? config.backend ?? "auto",
+    ...chosenResources(flags, config),
+    folder,
+    settings,
+    queue,
+  };
+
+  const progress = new Progress(name);
+  const result = await interruptible((signal) => runStudy(loaded, { ...options, signal }, progress)).finally(
+    () => progress.stop(),
+  );
+  const { planned, finished, failed } = result;
+  if (finished + failed < planned) {
+    console.error(`Stopped with ${finished} of ${counted(planned, "run")} done; the same command continues.`);
+    // Runs on the main thread, as on a GPU, cannot be cancelled.
+    process.exit();
+  }
+  if (finished === 0 && progress.attempted > 0 && progress.badInputs === progress.attempted) {
+    // The cause has been printed with the first failure.
+    process.exitCode = 2;
+    return { ...result, folder };
+  }
+  if (progress.attempted === 0 && failed === 0)
+    console.error(`${name}: all ${counted(planned, "run")} done before`);
+  if (finished > 0) await summarize(folder, flags.report ?? true);
+  if (failed > 0) {
+    const retry = flags.skipFailed ? "Leave out --skip-failed to retry." : "The same command retries them.";
+    console.error(
+      `${failed} of ${counted(planned, "run")} failed; see ${join(folder, FAILURES_FILE)}. ${retry}`,
+    );
+    process.exitCode = 1;
+  }
+  return { ...result, folder };
+}
+
+async function summarize(folder: string, _report: boolean): Promise<void> {
+  console.error(`Log: ${join(folder, RUNS_FILE)}`);
+}

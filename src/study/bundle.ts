@@ -1,0 +1,136 @@
+/**
+ * Joins an experiment file and the local files that it imports into one ES module. Every thread then runs
+ * exactly the code that was hashed, even if the files are edited meanwhile, and "axonlab" means the running
+ * copy wherever the file lies and whatever its project's module type.
+ */
+import { createHash } from "node:crypto";
+import { readFile } from "node:fs/promises";
+import { createRequire, isBuiltin } from "node:module";
+import { dirname, extname, isAbsolute, join, relative, sep } from "node:path";
+import { pathToFileURL } from "node:url";
+import type { BuildFailure, Loader, OnResolveArgs, OnResolveResult, PluginBuild } from "esbuild";
+import { InputError } from "../support/errors.ts";
+import { CODE_FOLDER, ownModule } from "./installation.ts";
+
+export interface Bundle {
+  /** What to import. */
+  readonly url: string;
+  /** The SHA-256 of each local file, by its path from the experiment file's folder. */
+  readonly files: Readonly<Record<string, string>>;
+}
+
+// Importing a CommonJS package makes Node scan it for exports, which takes longer than the build.
+const esbuild: typeof import("esbuild") = createRequire(import.meta.url)("esbuild");
+
+const LOADERS: Readonly<Record<string, Loader>> = {
+  ".ts": "ts",
+  ".mts": "ts",
+  ".cts": "ts",
+  ".js": "js",
+  ".mjs": "js",
+  ".cjs": "js",
+};
+
+/** Marks a look-up that the plugin itself has asked for. */
+const NESTED = Symbol("nested");
+
+/** `file` is a real, absolute path. */
+export async function bundleExperiment(file: string): Promise<Bundle> {
+  // Our own modules are covered by axonlab's version.
+  if (file.startsWith(CODE_FOLDER)) return { url: pathToFileURL(file).href, files: {} };
+
+  const folder = dirname(file);
+  const hashes = new Map<string, string>();
+  const setup = (build: PluginBuild): void => {
+    build.onResolve({ filter: /./ }, (request) => resolveImport(build, request));
+    build.onLoad({ filter: /./ }, async ({ path }) => {
+      // Git may change line ends between machines.
+      const text = new TextDecoder().decode(await readFile(path)).replaceAll("\r\n", "\n");
+      hashes.set(
+        relative(folder, path).replaceAll(sep, "/"),
+        createHash("sha256").update(text).digest("hex"),
+      );
+      const loader = LOADERS[extname(path)];
+      return loader && { contents: await compile(path, text, loader), loader: "js" };
+    });
+  };
+  const fileUrl = JSON.stringify(pathToFileURL(file).href);
+  try {
+    const { outputFiles } = await esbuild.build({
+      entryPoints: [file],
+      absWorkingDir: folder,
+      outfile: join(folder, "bundle.mjs"),
+      write: false,
+      bundle: true,
+      format: "esm",
+      platform: "node",
+      target: `node${process.versions.node}`,
+      // Packages are left to Node, so find the files that Node would.
+      conditions: [],
+      mainFields: ["main"],
+      // For helpers written in CommonJS.
+      banner: { js: `const require = (await import("node:module")).createRequire(${fileUrl});` },
+      footer: { js: `//# sourceURL=${pathToFileURL(`${file}.bundle`).href}` },
+      sourcemap: "inline",
+      sourceRoot: `${pathToFileURL(folder).href}/`,
+      sourcesContent: false,
+      logLevel: "silent",
+      plugins: [{ name: "axonlab", setup }],
+    });
+    return {
+      url: `data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString("base64")}`,
+      files: Object.fromEntries([...hashes].sort(([a], [b]) => (a < b ? -1 : 1))),
+    };
+  } catch (error) {
+    throw buildError(folder, error);
+  }
+}
+
+/** Keeps packages and axonlab itself out of the bundle, under their absolute addresses. */
+async function resolveImport(
+  build: PluginBuild,
+  request: OnResolveArgs,
+): Promise<OnResolveResult | undefined> {
+  const { path, kind, resolveDir, importer } = request;
+  if (request.pluginData === NESTED || kind === "entry-point" || isBuiltin(path)) return undefined;
+  const external = (target: string): OnResolveResult => ({
+    path: kind === "require-call" || kind === "require-resolve" ? target : pathToFileURL(target).href,
+    external: true,
+  });
+  if (path === "axonlab") return external(ownModule("index"));
+  const found = await build.resolve(path, { kind, resolveDir, importer, pluginData: NESTED });
+  if (found.errors.length > 0) return undefined;
+  const named = !path.startsWith(".") && !isAbsolute(path);
+  const inPackage = named && found.path.split(sep).includes("node_modules");
+  return inPackage || found.path.startsWith(CODE_FOLDER) ? external(found.path) : undefined;
+}
+
+/** Strips types, and pins the file's own address, which bundling would lose. */
+async function compile(path: string, text: string, loader: Loader): Promise<string> {
+  const url = pathToFileURL(path).href;
+  const { code } = await esbuild.transform(text, {
+    loader,
+    sourcefile: path,
+    sourcemap: "inline",
+    sourcesContent: false,
+    define: {
+      "import.meta.url": JSON.stringify(url),
+      "import.meta.filename": JSON.stringify(path),
+      "import.meta.dirname": JSON.stringify(dirname(path)),
+      __filename: JSON.stringify(path),
+      __dirname: JSON.stringify(dirname(path)),
+    },
+  });
+  return code;
+}
+
+function buildError(folder: string, error: unknown): unknown {
+  const first = (error as BuildFailure).errors?.[0];
+  if (!first) return error;
+  // A failure inside the plugin comes wrapped.
+  if (first.detail?.errors) return buildError(folder, first.detail);
+  const { location, text } = first;
+  if (!location) return new InputError(text);
+  const path = isAbsolute(location.file) ? location.file : join(folder, location.file);
+  return new InputError(`${path}:${location.line}:${location.column + 1}: ${text}`);
+}

@@ -1,0 +1,163 @@
+/** Runs a study, or continues it: every planned run that its folder does not have yet. */
+import { join } from "node:path";
+import { type BackendName, selectBackend } from "../backends/select.ts";
+import type { Backend } from "../kernels/backend.ts";
+import { InputError } from "../support/errors.ts";
+import type { LoadedExperiment } from "./catalog.ts";
+import { MANIFEST_FILE, removeLeftovers, setAside, settleManifest } from "./folder.ts";
+import { localRunner, type Resources } from "./local-runner.ts";
+import { type FolderLock, lockFolder } from "./lock.ts";
+import { createManifest, readManifest } from "./manifest.ts";
+import { countPlanned, type Plan, plannedJobs, planRuns, type Selection } from "./plan.ts";
+import type { QueueAddress } from "./queue/address.ts";
+import type { Job, Outcome, Runner } from "./runner.ts";
+import type { Settings } from "./settings.ts";
+import { loadSharedData, type SharedData } from "./shared-data.ts";
+import { RUNS_FILE, StudyLog } from "./study-log.ts";
+
+export interface StudyOptions extends Selection, Resources {
+  readonly folder: string;
+  readonly settings: Settings;
+  readonly backend: BackendName;
+  /** Seconds after which a run counts as failed. */
+  readonly timeout?: number;
+  readonly keepModels?: boolean;
+  readonly skipFailed?: boolean;
+  readonly fresh?: boolean;
+  readonly acceptCodeChanges?: boolean;
+  readonly queue?: QueueAddress;
+  /** Stops the study. What has finished is kept. */
+  readonly signal?: AbortSignal;
+}
+
+export interface StudyListener {
+  start(study: { pending: number; finished: number; backend: string; runner: string }): void;
+  /** Called once the outcome is in the log. */
+  outcome(job: Job, outcome: Outcome): void;
+  note(text: string): void;
+}
+
+export interface StudyResult {
+  readonly planned: number;
+  /** Of the planned runs, now or earlier. */
+  readonly finished: number;
+  readonly failed: number;
+}
+
+export async function runStudy(
+  loaded: LoadedExperiment,
+  options: StudyOptions,
+  listener: StudyListener,
+): Promise<StudyResult> {
+  // What can be refused is refused before the folder is touched.
+  const plan = planRuns(loaded, options);
+  if (options.backend !== "auto" && !options.queue) await selectBackend(options.backend);
+  const data = await loadSharedData(loaded.experiment, options.settings);
+
+  const lock = await lockFolder(options.folder);
+  try {
+    const earlier = options.fresh ? setAside(options.folder) : undefined;
+    if (earlier) listener.note(`the earlier study is now in ${earlier}`);
+    return await runLocked(loaded, plan, data, lock, options, listener);
+  } finally {
+    lock.release();
+  }
+}
+
+async function runLocked(
+  loaded: LoadedExperiment,
+  plan: Plan,
+  data: SharedData,
+  lock: FolderLock,
+  options: StudyOptions,
+  listener: StudyListener,
+): Promise<StudyResult> {
+  const { folder, settings, timeout, queue, keepModels = false, acceptCodeChanges = false } = options;
+  const old = await readManifest(join(folder, MANIFEST_FILE));
+  const log = new StudyLog(folder, loaded.experiment);
+  const inherited = options.backend === "auto" && log.finished.size > 0 ? old?.backend : undefined;
+  const backend =
+    inherited ?? (options.backend === "auto" ? (await selectBackend("auto")).name : options.backend);
+  const wanted = createManifest(loaded, settings, data.checksum, backend);
+  const manifest = await settleManifest(folder, log, old, wanted, acceptCodeChanges);
+  if (log.torn)
+    listener.note(`dropped the unfinished last line of ${RUNS_FILE}: ${JSON.stringify(log.torn)}`);
+  removeLeftovers(folder);
+  await log.tidy();
+
+  const planned = plan.configurations.length * plan.seeds;
+  const finished = countPlanned(plan, log.finished);
+  let failed = options.skipFailed ? countPlanned(plan, log.failed) : 0;
+  const pending = planned - finished - failed;
+  if (pending === 0) return { planned, finished, failed };
+
+  let runner: Runner;
+  if (queue) {
+    const { queueRunner } = await import("./queue/coordinator.ts");
+    const terms = { ...wanted, id: manifest.id };
+    runner = await queueRunner(queue, terms, { keepModels, timeout }, listener.note);
+  } else {
+    const setup = { code: loaded.code, settings, data: data.value, keepModels, timeout };
+    runner = localRunner(loaded.experiment, setup, await studyBackend(backend, folder), options, pending);
+  }
+  const isPending = (job: Job): boolean =>
+    !log.finished.has(job) && !(options.skipFailed && log.failed.has(job));
+  const jobs = plannedJobs(plan, runner.batchesSeeds ? runner.slots : 1, isPending);
+  try {
+    listener.start({ pending, finished, backend, runner: runner.description });
+    await drive(runner, jobs, options.signal, async (job, outcome) => {
+      lock.check();
+      await log.record(job, outcome);
+      if ("error" in outcome) failed++;
+      listener.outcome(job, outcome);
+    });
+  } finally {
+    log.close();
+    await runner.close();
+  }
+  lock.check();
+  await log.tidy();
+  return { planned, finished: countPlanned(plan, log.finished), failed };
+}
+
+/** `auto` is resolved once for a study; back ends round differently, so the rest of it keeps to that one. */
+async function studyBackend(name: string, folder: string): Promise<Backend> {
+  try {
+    return await selectBackend(name as BackendName);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    throw new InputError(
+      `the study in ${folder} was begun on ${name}, but ${error.message}. Use --out or --fresh to start anew`,
+    );
+  }
+}
+
+/** Keeps the runner's slots filled, and records outcomes one at a time. */
+async function drive(
+  runner: Runner,
+  jobs: Iterator<Job>,
+  signal: AbortSignal | undefined,
+  record: (job: Job, outcome: Outcome) => Promise<void>,
+): Promise<void> {
+  let recording: Promise<void> = Promise.resolve();
+  let stopped = signal?.aborted ?? false;
+
+  async function lane(): Promise<void> {
+    while (!stopped) {
+      const { done, value: job } = jobs.next();
+      if (done) return;
+      const outcome = await runner.run(job);
+      if (stopped) return;
+      recording = recording.then(() => record(job, outcome));
+      await recording;
+    }
+  }
+
+  const interrupted = new Promise((resolve) => signal?.addEventListener("abort", resolve, { once: true }));
+  try {
+    await Promise.race([Promise.all(Array.from({ length: runner.slots }, lane)), interrupted]);
+  } finally {
+    stopped = true;
+    await recording;
+  }
+}

@@ -1,0 +1,78 @@
+/** Does runs on worker threads. A thread that crashes or hangs fails its own run alone, and is replaced. */
+import { pathToFileURL } from "node:url";
+import workerpool, { type Pool } from "workerpool";
+import { InputError, messageOf } from "../support/errors.ts";
+import { FROM_SOURCES, ownModule } from "./installation.ts";
+import { type Job, type Outcome, type Runner, type RunSetup, withTimeout } from "./runner.ts";
+
+/** How long a thread gets to end by itself. */
+const GRACE_MS = 100;
+
+export function threadRunner(setup: RunSetup, workers: number): Runner {
+  // A pool for each thread, so that each is prepared before a run's time starts, and can be ended alone.
+  const all = new Set<Pool>();
+  const idle: Pool[] = [];
+  let closed = false;
+
+  async function start(): Promise<Pool> {
+    const pool = workerpool.pool(bootstrap(), {
+      maxWorkers: 1,
+      workerType: "thread",
+      workerTerminateTimeout: GRACE_MS,
+      workerThreadOpts: { eval: true, execArgv: [] },
+    });
+    all.add(pool);
+    try {
+      await pool.exec("prepare", [setup]);
+    } catch (error) {
+      throw new InputError(`a worker could not start: ${causeOf(error)}`);
+    }
+    return pool;
+  }
+
+  async function end(pool: Pool): Promise<void> {
+    if (all.delete(pool)) await pool.terminate(true).catch(() => undefined);
+  }
+
+  async function runOn(pool: Pool, job: Job): Promise<Outcome> {
+    try {
+      const outcome: Outcome = await pool.exec("run", [job]);
+      idle.push(pool);
+      return outcome;
+    } catch (error) {
+      await end(pool);
+      // The thread had died between runs, of something that an earlier one left behind.
+      if (!closed && messageOf(error) === "Worker is terminated") return run(job);
+      return { error: `the worker crashed: ${causeOf(error)}` };
+    }
+  }
+
+  async function run(job: Job): Promise<Outcome> {
+    const pool = idle.pop() ?? (await start());
+    return withTimeout(runOn(pool, job), setup.timeout, () => void end(pool));
+  }
+
+  return {
+    slots: workers,
+    description: workers === 1 ? "1 worker" : `${workers} workers`,
+    run,
+    async close(): Promise<void> {
+      closed = true;
+      await Promise.all([...all].map(end));
+    },
+  };
+}
+
+/** The script of a thread. Threads do not inherit tsx, which a checkout needs to read its sources. */
+function bootstrap(): string {
+  const entry = `import(${JSON.stringify(pathToFileURL(ownModule("study/thread")).href)})`;
+  if (!FROM_SOURCES) return entry;
+  const tsx = `import(${JSON.stringify(import.meta.resolve("tsx/esm/api"))})`;
+  return `${tsx}.then((tsx) => tsx.register({ tsconfig: false })).then(() => ${entry})`;
+}
+
+function causeOf(error: unknown): string {
+  const message = messageOf(error);
+  const exitCode = /exitCode: `(\d+)`/.exec(message)?.[1];
+  return exitCode ? `it exited with code ${exitCode}` : message.replace("Workerpool Worker error: ", "");
+}

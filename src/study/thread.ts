@@ -1,0 +1,16 @@
+/** The entry point of a worker thread. */
+import workerpool from "workerpool";
+import { selectBackend } from "../backends/select.ts";
+import { execute } from "./execute.ts";
+import { instantiate } from "./load.ts";
+import type { Job, Outcome, RunSetup } from "./runner.ts";
+
+let run: (job: Job) => Promise<Outcome>;
+
+workerpool.worker({
+  async prepare(setup: RunSetup): Promise<void> {
+    const [experiment, backend] = await Promise.all([instantiate(setup.code), selectBackend(setup.backend)]);
+    run = (job: Job): Promise<Outcome> => execute(experiment, setup, job, backend);
+  },
+  run: (job: Job): Promise<Outcome> => run(job),
+});
