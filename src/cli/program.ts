@@ -1,12 +1,22 @@
 /** The command line. A command's file declares its flags, and loads its work only when it runs. */
 import { Command, CommanderError } from "commander";
 import { InputError } from "../support/errors.ts";
+import { addCompareCommand } from "./commands/compare.ts";
+import { addConvertCommand } from "./commands/convert.ts";
 import { addListCommand } from "./commands/list.ts";
+import { addReportCommand } from "./commands/report.ts";
 import { addRunCommand } from "./commands/run.ts";
 import { addWorkerCommand } from "./commands/worker.ts";
 
 /** Each adds one command to the program. */
-const COMMANDS: readonly ((program: Command) => void)[] = [addRunCommand, addListCommand, addWorkerCommand];
+const COMMANDS: readonly ((program: Command) => void)[] = [
+  addRunCommand,
+  addListCommand,
+  addWorkerCommand,
+  addCompareCommand,
+  addReportCommand,
+  addConvertCommand,
+];
 
 export function createProgram(): Command {
   const program = new Command("axonlab").description("Experiments on neuron graphs.").exitOverride();

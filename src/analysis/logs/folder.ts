@@ -1,0 +1,94 @@
+/** What a results folder holds beside its runs: the manifest, the failures and the learning curves. */
+import { existsSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { join } from "node:path";
+import { z } from "zod";
+import { readText } from "../../data/text/decode.ts";
+import { InputError } from "../../support/errors.ts";
+import { fileError } from "../../support/files.ts";
+import { unescapeCell } from "../../support/tsv.ts";
+import { plural } from "../words.ts";
+import { type LogTextOptions, readLines } from "./lines.ts";
+import { groupBy, type Log, type Run } from "./log.ts";
+import { readLog, runKey } from "./read.ts";
+
+export const RUNS_FILE = "runs.tsv";
+const MANIFEST_VERSION = 1;
+
+const publishedFigure = z.object({ mean: z.number(), sd: z.number().optional(), n: z.number().optional() });
+export type Published = z.infer<typeof publishedFigure>;
+
+/** Only the parts that the analysis relies on; the report shows the others as they are. */
+const manifestSchema = z.looseObject({
+  experiment: z.looseObject({ name: z.string(), description: z.string().optional() }).optional(),
+  published: z.record(z.string(), z.record(z.string(), publishedFigure)).optional(),
+  codeChanges: z.array(z.unknown()).optional(),
+});
+export type Manifest = z.infer<typeof manifestSchema>;
+
+export interface Study {
+  readonly folder: string;
+  readonly manifest?: Manifest;
+}
+
+async function lacksLineEnd(path: string): Promise<boolean> {
+  const file = await open(path).catch((error) => Promise.reject(fileError("read", path, error)));
+  try {
+    const last = Buffer.from("\n");
+    await file.read(last, 0, 1, Math.max(0, (await file.stat()).size - 1));
+    // A zero ends a line end in UTF-16.
+    return !"\n\r\0".includes(last.toString("latin1"));
+  } finally {
+    await file.close();
+  }
+}
+
+/** A damaged manifest costs only itself, and a note. */
+export async function openStudy(folder: string, notes: string[]): Promise<Study> {
+  const path = join(folder, "manifest.json");
+  if (!existsSync(path)) return { folder };
+  let json: { version?: unknown } | undefined;
+  try {
+    json = JSON.parse(await readText(path));
+  } catch {
+    json = undefined;
+  }
+  if (typeof json?.version === "number" && json.version > MANIFEST_VERSION) {
+    throw new InputError(
+      `${path} has format version ${json.version}, and this axonlab reads up to ${MANIFEST_VERSION}; update axonlab`,
+    );
+  }
+  const { data: manifest } = manifestSchema.safeParse(json);
+  if (!manifest) notes.push(`${path} cannot be read as a study's manifest, and was left out`);
+  if (manifest?.codeChanges?.length) {
+    notes.push(
+      `${path} records that the experiment's code changed between runs, so they may not be comparable`,
+    );
+  }
+  return { folder, manifest };
+}
+
+export async function readStudyFile(study: Study, name: string, options: LogTextOptions): Promise<Log> {
+  const path = join(study.folder, name);
+  return readLog(path, { ...options, torn: study.manifest !== undefined && (await lacksLineEnd(path)) });
+}
+
+/** A note on the runs that failed and were not made good, since those that remain are a biased sample. */
+export async function describeFailures({ folder }: Study, finished: readonly Run[]): Promise<string[]> {
+  const path = join(folder, "failures.tsv");
+  if (!existsSync(path)) return [];
+  const done = new Set(finished.map(runKey));
+  const failed = (await readLines(path, {})).rows
+    .filter(({ cells }) => /^\d+$/.test(cells[1]))
+    .map(({ cells }) => ({ configuration: unescapeCell(cells[0]), seed: cells[1] }))
+    .filter((run) => !done.has(runKey(run)));
+  const distinct = [...new Map(failed.map((run) => [runKey(run), run])).values()];
+  if (distinct.length === 0) return [];
+  const counts = [...groupBy(distinct, (run) => run.configuration)].map(
+    ([name, runs]) => `${runs.length} of ${name}`,
+  );
+  return [
+    `${path}: ${plural(distinct.length, "run")} failed (${counts.join(", ")}). ` +
+      "The figures describe only the runs that finished, and may flatter their configuration",
+  ];
+}

@@ -1,0 +1,82 @@
+/** Writes runs in ONNLab's layout and under its file names, so that its own scripts read them. */
+import { existsSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { quote } from "../../data/text/cells.ts";
+import { InputError } from "../../support/errors.ts";
+import { writeAtomically } from "../../support/files.ts";
+import { fileStem } from "../report/page.ts";
+import { significant, visible } from "../words.ts";
+import { type Group, groupBy, metricsOf, type Run, valueOfRun } from "./log.ts";
+import { isMarker, ONNLAB_FILES, ONNLAB_METRICS, onnlabLayout } from "./onnlab.ts";
+
+export interface LogFile {
+  readonly path: string;
+  readonly lines: readonly string[];
+}
+
+function has(run: Run, ...metrics: string[]): boolean {
+  return metrics.some((metric) => valueOfRun(run, metric) !== undefined);
+}
+
+function wasAttacked(run: Run): boolean {
+  return has(run, "cw_success", "bim_success");
+}
+
+/** Six significant digits, as a C++ stream writes them. A value that is not there becomes "nan". */
+function linesOf(runs: readonly Run[]): string[] {
+  const layout = onnlabLayout(
+    runs.some((run) => has(run, "util", "util2")),
+    runs.some(wasAttacked),
+  );
+  const cell = (run: Run, field: string): string =>
+    isMarker(field) ? field : significant(valueOfRun(run, field) ?? Number.NaN, 6).toLowerCase();
+  return runs.map((run) => `${layout.map((field) => cell(run, field)).join("\t")}\n`);
+}
+
+function filesOf({ name, runs }: Group): { name: string; runs: readonly Run[] }[] {
+  const own = ONNLAB_FILES.filter((file) => file.configuration === name);
+  if (own.length < 2) return [{ name: own[0]?.name ?? `${fileStem(name)}.log`, runs }];
+  return own.map((file) => ({
+    name: file.name,
+    runs: runs.filter((run) => wasAttacked(run) === file.attacks),
+  }));
+}
+
+/** `out` is a folder, or for one configuration a file that ends in ".log". */
+export function onnlabFiles(groups: readonly Group[], out: string): LogFile[] {
+  const unfit = groups.find(({ runs }) => !runs.some((run) => has(run, "accuracy")));
+  if (unfit) throw new InputError(`ONNLab's logs start with the accuracy, but ${quote(unfit.name)} has none`);
+  if (/\.log$/i.test(out)) {
+    if (groups.length === 1) return [{ path: out, lines: linesOf(groups[0].runs) }];
+    throw new InputError(
+      `a log of ONNLab holds one configuration, but there are ${groups.length}; give a folder, or choose one with --only`,
+    );
+  }
+  const files = groups.flatMap(filesOf).filter(({ runs }) => runs.length > 0);
+  // Different names can come to one file name, and some file systems ignore letter case.
+  return [...groupBy(files, (file) => file.name.toLowerCase()).values()].flatMap((same) =>
+    same.map(({ name, runs }, i) => ({
+      path: join(out, i === 0 ? name : name.replace(/\.log$/, `(${i + 1}).log`)),
+      lines: linesOf(runs),
+    })),
+  );
+}
+
+/** What the layout has no place for. */
+export function describeLosses(groups: readonly Group[]): string[] {
+  const lost = metricsOf(groups.flatMap((group) => group.runs)).filter(
+    (name) => !ONNLAB_METRICS.includes(name),
+  );
+  return lost.length > 0 ? [visible(`ONNLab's layout has no place for ${lost.join(", ")}`)] : [];
+}
+
+/** ONNLab's own logs have these very names and cannot be made again, so nothing is replaced unasked. */
+export async function writeOnnlabFiles(files: readonly LogFile[], force: boolean): Promise<void> {
+  for (const { path, lines } of force ? [] : files) {
+    const old = existsSync(path) ? await readFile(path, "utf8").catch(() => "") : "";
+    if (!lines.join("").startsWith(old))
+      throw new InputError(`${path} holds other runs; --force replaces it`);
+  }
+  for (const { path, lines } of files) await writeAtomically(path, lines.join(""));
+}

@@ -1,0 +1,100 @@
+/** Learning curves: each group's median by epoch, in a band that holds the middle 80% of its runs. */
+import { type Group, groupBy, sampleOf, valueOfRun } from "../logs/log.ts";
+import { quantile } from "../statistics/describe.ts";
+import { visible } from "../words.ts";
+import { PALETTE, type Plot } from "./render.ts";
+
+/** A group whose runs are rows of curves.tsv. */
+export interface CurveGroup extends Group {
+  readonly color: string;
+}
+
+interface Band {
+  readonly name: string;
+  readonly epoch: number;
+  readonly low: number;
+  readonly median: number;
+  readonly high: number;
+}
+
+const MOST_EPOCHS = 200;
+/** Lines differ in more than colour, for print and for groups beyond the palette. */
+const DASHES = [
+  [1, 0],
+  [7, 3],
+  [2, 2.5],
+  [9, 3, 2, 3],
+  [13, 4],
+];
+/** Values that span more than this factor are drawn on a logarithmic axis. */
+const WIDE_SPAN = 30;
+
+export function bandsOf({ name, runs }: Group, metric: string): Band[] {
+  const measured = runs.filter((run) => Number.isFinite(valueOfRun(run, metric)));
+  const epochs = [...groupBy(measured, (run) => valueOfRun(run, "epoch") ?? Number.NaN)]
+    .filter(([epoch]) => Number.isFinite(epoch))
+    .sort(([a], [b]) => a - b);
+  const stride = Math.ceil(epochs.length / MOST_EPOCHS);
+  return epochs
+    .filter((_, i) => i % stride === 0 || i === epochs.length - 1)
+    .map(([epoch, rows]) => {
+      const values = sampleOf(rows, metric);
+      const [low, median, high] = [0.1, 0.5, 0.9].map((share) => quantile(values, share));
+      return { name: visible(name), epoch, low, median, high };
+    });
+}
+
+export function curvePlot(metric: string, groups: readonly CurveGroup[]): Plot {
+  const drawn = groups
+    .map((group) => ({ ...group, bands: bandsOf(group, metric) }))
+    .filter(({ bands }) => bands.length > 0);
+  const values = drawn.flatMap((group) => group.bands);
+  const least = Math.min(...values.map((band) => band.low));
+  const logarithmic = least > 0 && Math.max(...values.map((band) => band.high)) > WIDE_SPAN * least;
+  const epochs = new Set(values.map((band) => band.epoch)).size;
+  const domain = drawn.map((group) => visible(group.name));
+  const legend = {
+    title: null,
+    symbolType: "stroke",
+    symbolSize: 700,
+    symbolStrokeWidth: 2.2,
+    symbolOpacity: 1,
+    symbolLimit: 0,
+  } as const;
+  const colors = { domain, range: drawn.map((group) => group.color) };
+  const dashes = { domain, range: drawn.map((_, i) => DASHES[i % DASHES.length]) };
+  const y = {
+    field: "median",
+    type: "quantitative",
+    scale: logarithmic ? ({ type: "log", nice: false } as const) : { zero: false },
+    axis: { title: visible(metric) + (logarithmic ? " (logarithmic)" : ""), tickCount: 6 },
+  } as const;
+  const color = { field: "name", type: "nominal", scale: colors, legend } as const;
+  const plain = { field: "name", type: "nominal", scale: colors, legend: null } as const;
+  return {
+    width: 620,
+    height: 280,
+    data: { values },
+    encoding: {
+      x: {
+        field: "epoch",
+        type: "quantitative",
+        scale: { zero: false, nice: false },
+        axis: { title: "epoch", format: "d", tickMinStep: 1, tickCount: Math.min(epochs, 10), grid: false },
+      },
+      y,
+    },
+    layer: [
+      {
+        mark: { type: "area", opacity: drawn.length > PALETTE.length ? 0.07 : 0.18, orient: "vertical" },
+        encoding: { y: { ...y, field: "low" }, y2: { field: "high" }, fill: plain },
+      },
+      {
+        mark: { type: "line", strokeWidth: 2 },
+        encoding: { stroke: color, strokeDash: { field: "name", type: "nominal", scale: dashes, legend } },
+      },
+      // A curve of one epoch has no length, so it needs a dot.
+      { mark: { type: "circle", size: epochs > 30 ? 0 : 26, opacity: 1 }, encoding: { fill: plain } },
+    ],
+  };
+}

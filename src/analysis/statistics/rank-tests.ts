@@ -1,0 +1,145 @@
+/** The Mann-Whitney and Wilcoxon tests, and Holm's correction. Exact or approximate as SciPy chooses. */
+import { upperTail } from "./normal.ts";
+
+export const ALTERNATIVES = ["two-sided", "less", "greater"] as const;
+/** "greater" asks whether the first sample tends to be the higher one. */
+export type Alternative = (typeof ALTERNATIVES)[number];
+
+export interface TestResult {
+  /** Two-sided. */
+  readonly p: number;
+  readonly pLess: number;
+  readonly pGreater: number;
+  readonly method: "exact" | "approximate";
+}
+
+const EXACT_UP_TO = { smallerSample: 8, pairs: 50, pairsWithTies: 13 };
+
+function fromTails(pLess: number, pGreater: number, method: TestResult["method"]): TestResult {
+  return { p: Math.min(1, 2 * Math.min(pLess, pGreater)), pLess, pGreater, method };
+}
+
+export function pValue(result: TestResult, alternative: Alternative): number {
+  return { "two-sided": result.p, less: result.pLess, greater: result.pGreater }[alternative];
+}
+
+/** The number of ways to deal n + m runs into groups of n and m. */
+export function arrangements(n: number, m: number): number {
+  let ways = 1;
+  for (let i = 1; i <= Math.min(n, m) && ways < Infinity; i++) ways = (ways * (Math.max(n, m) + i)) / i;
+  return ways;
+}
+
+/** How many arrangements give each U from 0 to `last`: the coefficients of a Gaussian binomial. */
+function countsOfU(n: number, m: number, last: number): Float64Array {
+  const counts = new Float64Array(last + 1);
+  counts[0] = 1;
+  for (let i = 1; i <= Math.min(n, m); i++) {
+    const removed = Math.max(n, m) + i;
+    for (let u = last; u >= removed; u--) counts[u] -= counts[u - removed];
+    for (let u = i; u <= last; u++) counts[u] += counts[u - i];
+  }
+  return counts;
+}
+
+function exactTailsOfU(u: number, n: number, m: number): TestResult {
+  // Only the nearer tail is summed, which keeps a tiny p accurate.
+  const nearer = Math.min(u, n * m - u);
+  const counts = countsOfU(n, m, nearer);
+  const total = arrangements(n, m);
+  const near = counts.reduce((sum, count) => sum + count) / total;
+  const far = Math.min(1, 1 - near + counts[nearer] / total);
+  return u === nearer ? fromTails(near, far, "exact") : fromTails(far, near, "exact");
+}
+
+export interface MannWhitneyResult extends TestResult {
+  /** The pairs in which the first sample's value is higher; a tie counts half. */
+  readonly u: number;
+  /** The share of U's variance that ties leave: 1 without ties, 0 if all values are equal. */
+  readonly tieFactor: number;
+}
+
+/** Both samples must be in ascending order. */
+export function mannWhitney(a: Float64Array, b: Float64Array): MannWhitneyResult {
+  const [n, m] = [a.length, b.length];
+  let u = 0;
+  let ties = 0;
+  for (let i = 0, j = 0; i < n || j < m; ) {
+    const value = j === m || (i < n && a[i] <= b[j]) ? a[i] : b[j];
+    const startA = i;
+    const startB = j;
+    while (i < n && a[i] === value) i++;
+    while (j < m && b[j] === value) j++;
+    u += ((i - startA) * (startB + j)) / 2;
+    const equal = i - startA + j - startB;
+    ties += (equal - 1) * equal * (equal + 1);
+  }
+  const total = n + m;
+  const tieFactor = 1 - ties / ((total - 1) * total * (total + 1));
+  if (ties === 0 && Math.min(n, m) <= EXACT_UP_TO.smallerSample) {
+    return { u, tieFactor, ...exactTailsOfU(u, n, m) };
+  }
+  const sd = Math.sqrt((tieFactor * n * m * (total + 1)) / 12);
+  const excess = u - (n * m) / 2;
+  const tails = fromTails(upperTail((-excess - 0.5) / sd), upperTail((excess - 0.5) / sd), "approximate");
+  return { u, tieFactor, ...tails };
+}
+
+/** Ranks from 1; equal values share the mean of theirs. */
+function ranksOf(ascending: readonly number[]): number[] {
+  const ranks = new Array<number>(ascending.length);
+  for (let start = 0, end = 0; start < ascending.length; start = end) {
+    while (ascending[end] === ascending[start]) end++;
+    ranks.fill((start + end + 1) / 2, start, end);
+  }
+  return ranks;
+}
+
+/** Counts every way to give the ranks signs. Ranks are doubled, since ties make halves. */
+function exactTailsOfW(ranks: readonly number[], positive: number): TestResult {
+  const chances = new Float64Array(ranks.length * (ranks.length + 1) + 1);
+  chances[0] = 2 ** -ranks.length;
+  for (const rank of ranks) {
+    for (let sum = chances.length - 1; sum >= 2 * rank; sum--) chances[sum] += chances[sum - 2 * rank];
+  }
+  const total = (part: Float64Array): number => part.reduce((sum, chance) => sum + chance);
+  const observed = 2 * positive;
+  return fromTails(total(chances.subarray(0, observed + 1)), total(chances.subarray(observed)), "exact");
+}
+
+export interface WilcoxonResult extends TestResult {
+  /** The smaller of the two rank sums. */
+  readonly w: number;
+  /** The rank sum of the positive differences. */
+  readonly wPlus: number;
+  /** The pairs that differ; the test ignores the others. */
+  readonly unequalPairs: number;
+}
+
+/** The signed-rank test on the differences within pairs. */
+export function wilcoxon(differences: readonly number[]): WilcoxonResult {
+  const bySize = differences.filter((value) => value !== 0).sort((x, y) => Math.abs(x) - Math.abs(y));
+  const ranks = ranksOf(bySize.map(Math.abs));
+  const n = ranks.length;
+  const wPlus = ranks.reduce((sum, rank, i) => (bySize[i] > 0 ? sum + rank : sum), 0);
+  const center = (n * (n + 1)) / 4;
+  const sums = { w: Math.min(wPlus, 2 * center - wPlus), wPlus, unequalPairs: n };
+  const untied = new Set(ranks).size === differences.length;
+  if (n === 0 || differences.length <= (untied ? EXACT_UP_TO.pairs : EXACT_UP_TO.pairsWithTies)) {
+    return { ...sums, ...exactTailsOfW(ranks, wPlus) };
+  }
+  const z = (wPlus - center) / Math.sqrt(ranks.reduce((sum, rank) => sum + rank * rank, 0) / 4);
+  return { ...sums, ...fromTails(upperTail(-z), upperTail(z), "approximate") };
+}
+
+/** Holm's adjustment of a family of p-values, in their given order. */
+export function holm(pValues: readonly number[]): number[] {
+  const adjusted = [...pValues];
+  const order = [...pValues.keys()].sort((i, j) => pValues[i] - pValues[j]);
+  let highest = 0;
+  order.forEach((index, rank) => {
+    highest = Math.max(highest, pValues[index] * (pValues.length - rank));
+    adjusted[index] = Math.min(1, highest);
+  });
+  return adjusted;
+}

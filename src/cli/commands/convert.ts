@@ -1,0 +1,52 @@
+/** `axonlab convert`: writes a file in another format. What IN holds decides which conversion runs. */
+import type { Command } from "commander";
+import { InputError } from "../../support/errors.ts";
+import type { LogFlags } from "../log-flags.ts";
+import { repeated } from "../options.ts";
+
+export interface ConvertFlags extends LogFlags {
+  readonly force?: boolean;
+}
+
+/** A module that converts one kind of input. */
+interface Conversion {
+  accepts(input: string, out: string): Promise<boolean>;
+  convert(input: string, out: string, flags: ConvertFlags): Promise<void>;
+}
+
+/** Tried in this order. */
+const CONVERSIONS: readonly { what: string; load: () => Promise<Conversion> }[] = [
+  {
+    what: "a results folder or a log, to a folder or a .log file in ONNLab's layout",
+    load: () => import("../convert/logs.ts"),
+  },
+];
+
+const HELP = `
+It converts:
+${CONVERSIONS.map(({ what }) => `  ${what}`).join("\n")}
+
+Examples:
+  axonlab convert results/exp_mnist_attacks raw_data
+  axonlab convert results/exp_mnist_attacks relu.log --only ReLU-32`;
+
+async function convert(input: string, out: string, flags: ConvertFlags): Promise<void> {
+  for (const { load } of CONVERSIONS) {
+    const conversion = await load();
+    if (await conversion.accepts(input, out)) return conversion.convert(input, out, flags);
+  }
+  const choices = CONVERSIONS.map(({ what }) => what).join("; ");
+  throw new InputError(`cannot convert ${input} to ${out}; convert takes ${choices}`);
+}
+
+export function addConvertCommand(program: Command): void {
+  program
+    .command("convert")
+    .description("write a file in another format")
+    .argument("<in>", "what to read")
+    .argument("<out>", "where to write")
+    .option("--only <names>", "of a log, only these configurations, parted by commas", repeated)
+    .option("--force", "replace logs that hold other runs")
+    .addHelpText("after", HELP)
+    .action(convert);
+}

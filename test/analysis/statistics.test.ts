@@ -1,0 +1,136 @@
+import { readFileSync } from "node:fs";
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { bootstrapMean } from "../../src/analysis/statistics/bootstrap.ts";
+import {
+  correlation,
+  mean,
+  quantile,
+  sorted,
+  standardDeviation,
+} from "../../src/analysis/statistics/describe.ts";
+import { hodgesLehmann, improvementInterval } from "../../src/analysis/statistics/effects.ts";
+import { leastSeeds, seedsForPower } from "../../src/analysis/statistics/power.ts";
+import { holm, mannWhitney, wilcoxon } from "../../src/analysis/statistics/rank-tests.ts";
+import { Random } from "../../src/core/random.ts";
+
+const fixture = (name) => JSON.parse(readFileSync(`test/fixtures/statistics/${name}.json`, "utf8"));
+const scipy = fixture("scipy");
+
+function expectTails(actual, expected) {
+  for (const key of ["p", "pLess", "pGreater"]) {
+    expect(Math.abs(actual[key] - expected[key]), key).toBeLessThanOrEqual(1e-9 * expected[key]);
+  }
+}
+
+function expectInterval(actual, expected, tolerance) {
+  for (const end of [0, 1]) expect(Math.abs(actual[end] - expected[end])).toBeLessThanOrEqual(tolerance);
+}
+
+describe("against SciPy", () => {
+  test("Mann-Whitney U and p, exact, tied and in the far tail", () => {
+    for (const expected of [...scipy.unpaired, ...fixture("mann-whitney").cases]) {
+      const actual = mannWhitney(sorted(expected.a), sorted(expected.b));
+      expect(actual.u).toBe(expected.u);
+      expectTails(actual, expected);
+    }
+  });
+
+  test("the shift, and the interval of the probability of improvement", () => {
+    for (const { a, b, u, shift, scoreInterval, bootstrapInterval } of scipy.unpaired) {
+      expect(hodgesLehmann(sorted(a), sorted(b))).toBeCloseTo(shift, 12);
+      const interval = improvementInterval(u / (a.length * b.length), a.length, b.length);
+      expectInterval(interval, scoreInterval, 1e-9);
+      if (bootstrapInterval) expectInterval(interval, bootstrapInterval, 0.015);
+    }
+  });
+
+  test("mean, sd, median and the bootstrap interval", () => {
+    for (const expected of scipy.samples) {
+      const values = sorted(expected.values);
+      expect(mean(values)).toBeCloseTo(expected.mean, 10);
+      expect(standardDeviation(values)).toBeCloseTo(expected.sd, 10);
+      expect(quantile(values, 0.5)).toBeCloseTo(expected.median, 10);
+      // Both sides are random: four standard errors of a quantile of 10,000 resamples are 0.11 of the mean's
+      // own. Whole numbers also put the resampled means on a grid.
+      const grid = expected.values.every(Number.isInteger) ? 1 / values.length : 0;
+      const tolerance = Math.max(grid + 1e-9, (0.11 * expected.sd) / Math.sqrt(values.length));
+      expectInterval(bootstrapMean(values), expected.interval, tolerance);
+    }
+  });
+
+  test("Wilcoxon's test, with ties and zeros", () => {
+    for (const expected of scipy.paired) {
+      const actual = wilcoxon(expected.differences);
+      expect(actual.w).toBe(expected.w);
+      expectTails(actual, expected);
+    }
+  });
+
+  test("Holm's adjustment and Pearson's r", () => {
+    for (const { p, adjusted } of scipy.holm) expect(holm(p)).toEqual(adjusted);
+    const { x, y, r } = scipy.correlation;
+    expect(correlation([...x, NaN], [...y, 1])).toBeCloseTo(r, 12);
+  });
+});
+
+test("U and the shift agree with listing every pair", () => {
+  const value = fc.oneof(fc.integer({ min: -3, max: 3 }), fc.double({ min: -1e9, max: 1e9, noNaN: true }));
+  const sample = fc.array(value, { minLength: 1, maxLength: 25 });
+  fc.assert(
+    fc.property(sample, sample, (a, b) => {
+      const differences = sorted(a.flatMap((x) => b.map((y) => x - y)));
+      const u = differences.reduce((sum, difference) => sum + (Math.sign(difference) + 1) / 2, 0);
+      expect(mannWhitney(sorted(a), sorted(b)).u).toBe(u);
+      expect(hodgesLehmann(sorted(a), sorted(b))).toBeCloseTo(quantile(differences, 0.5), 5);
+    }),
+    { seed: 1, numRuns: 300 },
+  );
+});
+
+test("the exact test stays accurate beside a very large sample", () => {
+  // Eight values about the middle: U is at its centre, so by symmetry both tails are just over a half.
+  const many = Float64Array.from({ length: 100_000 }, (_, i) => i);
+  const few = Float64Array.from([-4, -3, -2, -1, 1, 2, 3, 4], (step) => 49_999.5 + step);
+  const { pLess, pGreater, method } = mannWhitney(few, many);
+  expect(method).toBe("exact");
+  expect(pLess).toBeCloseTo(pGreater, 9);
+  expect(pLess).toBeCloseTo(0.5, 4);
+});
+
+test("constant samples show no spread and no difference", () => {
+  const constant = sorted(Array(20).fill(0.1));
+  expect([mean(constant), standardDeviation(constant), bootstrapMean(constant)]).toEqual([
+    0.1,
+    0,
+    [0.1, 0.1],
+  ]);
+  expect(mannWhitney(constant, constant)).toMatchObject({ u: 200, p: 1 });
+  expect(wilcoxon(Array(20).fill(0)).p).toBe(1);
+});
+
+describe("by simulation", () => {
+  // Normal samples one sd apart: a is higher with probability 0.7602, and a sum of two differences with 0.8413.
+  const random = new Random(1);
+  const draw = (n, shift) => Array.from({ length: n }, () => random.normal(shift));
+  const share = (holds) => Array.from({ length: 1000 }).filter(holds).length / 1000;
+
+  test("the estimated seeds give about 80% power", () => {
+    const n = seedsForPower(0.7602, 0.025, false);
+    const unpaired = share(() => mannWhitney(sorted(draw(n, 1)), sorted(draw(n, 0))).p < 0.05);
+    const pairs = seedsForPower(0.8413, 0.025, true);
+    const paired = share(() => wilcoxon(draw(pairs, 1).map((x) => x - random.normal())).p < 0.05);
+    for (const power of [unpaired, paired]) expect(Math.abs(power - 0.84)).toBeLessThan(0.07);
+    // 2 / C(8, 4) and 2 / 2^6 are the first to fall below 0.05.
+    expect([leastSeeds(0.025, false), leastSeeds(0.025, true)]).toEqual([4, 6]);
+  });
+
+  test("the probability's interval covers the truth with five seeds", () => {
+    const covered = share(() => {
+      const { u } = mannWhitney(sorted(draw(5, 1)), sorted(draw(5, 0)));
+      const [low, high] = improvementInterval(u / 25, 5, 5);
+      return low <= 0.7602 && 0.7602 <= high;
+    });
+    expect(covered).toBeGreaterThan(0.93);
+  });
+});
