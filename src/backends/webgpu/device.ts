@@ -1,6 +1,7 @@
 /** The device, its pipelines, and the wording of its failures. */
 import { InputError, messageOf } from "../../support/errors.ts";
 import { ADAPTER_OPTIONS } from "./adapter.ts";
+import { withNaps } from "./naps.ts";
 import { isReadOnly } from "./wgsl/shader.ts";
 
 /** WebGPU's flags, which Node does not have as globals. */
@@ -107,7 +108,7 @@ export class Device {
 
   /** Awaits a promise of WebGPU. On a lost device these succeed as if all were well, or fail obscurely. */
   async wait<T>(promise: Promise<T>): Promise<T> {
-    const [outcome] = await Promise.allSettled([promise]);
+    const [outcome] = await Promise.allSettled([withNaps(promise)]);
     if (outcome.status === "rejected") await new Promise(setImmediate);
     if (this.#loss) throw this.#loss;
     if (outcome.status === "rejected") throw refusal(messageOf(outcome.reason));

@@ -73,7 +73,7 @@ export function tilingOf(task: Task): Tiling | undefined {
   };
 }
 
-/** Copies an operand's next slice into `tiles`, as [depth][quad], with zeros past the edges. */
+/** Copies an operand's next slice into `tiles`, as [depth][quad], with zeros past the last depth. */
 function writeStaging(writer: JobWriter, kernel: MatmulKernel, side: Side): void {
   const { name, operand, axes } = side;
   const quads = side.span / QUAD;
@@ -83,7 +83,7 @@ function writeStaging(writer: JobWriter, kernel: MatmulKernel, side: Side): void
     // Neighbouring threads should read neighbouring numbers.
     if (contiguousInDepth) writer.line(`let depth = slot % ${DEPTH}u; let quad = slot / ${DEPTH}u;`);
     else writer.line(`let depth = slot / ${quads}u; let quad = slot % ${quads}u;`);
-    writer.line("let position = slice + depth;");
+    writer.line("let position = min(slice + depth, end - 1u);");
     writer.coordinates(inner, "position");
     const parts = Array.from({ length: QUAD }, (_, part) => `part${part}`);
     parts.forEach((part, i) => {
@@ -95,7 +95,7 @@ function writeStaging(writer: JobWriter, kernel: MatmulKernel, side: Side): void
         writer.line(`${part} = ${writer.read(operand)};`);
       });
     });
-    const staged = `select(vec4f(), vec4f(${parts.join(", ")}), position < end)`;
+    const staged = `select(vec4f(), vec4f(${parts.join(", ")}), slice + depth < end)`;
     writer.line(`tiles[${side.firstQuad}u + depth * ${quads}u + quad] = ${staged};`);
   });
 }

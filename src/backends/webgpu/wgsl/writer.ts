@@ -93,10 +93,11 @@ export class JobWriter {
   word(view: View): string {
     if (!view.lookup) return this.#load(view.buffer, this.#index(view));
     const entry = this.#name(this.word(view.lookup.table));
-    const present = `bitcast<i32>(${entry}) >= 0`;
-    // WebGPU makes a load outside a binding harmless, which spares a branch.
+    const present = this.#name(`bitcast<i32>(${entry}) >= 0`);
     const index = `${this.#index(view)} + ${entry} * ${wordCode(view.lookup.stride)}`;
-    return `select(0u, ${this.#load(view.buffer, index)}, ${present})`;
+    // Padding loads too, which spares a branch; but from a safe place, as WGSL lets a stray load end the thread.
+    const word = this.#load(view.buffer, `select(0u, ${index}, ${present})`);
+    return `select(0u, ${word}, ${present})`;
   }
 
   /** Evaluates formulas and returns the names of their values. The formulas' own names never reach the code. */
