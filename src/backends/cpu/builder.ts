@@ -1,0 +1,188 @@
+/**
+ * Builds routines. A value is computed once, in the outermost loop that knows its arguments, and
+ * constant parts of addresses end up as offsets, so callers can write each access from scratch.
+ */
+import {
+  isVector,
+  type Op,
+  type Routine,
+  type Statement,
+  type Target,
+  type Value,
+  withoutDeadCode,
+} from "./ir.ts";
+
+export type Int = Value | number;
+
+interface Scope {
+  readonly body: Statement[];
+  readonly known: Map<string, Value>;
+  /** The depth of the nearest scope that may not run. Loads stay inside it. */
+  readonly guard: number;
+}
+
+/** A value that changes. `get` takes a snapshot. */
+export interface Variable {
+  get(): Value;
+  set(value: Int): void;
+}
+
+export class Builder {
+  readonly target: Target;
+  readonly #scopes: Scope[] = [{ body: [], known: new Map(), guard: 0 }];
+  #count = 0;
+
+  constructor(target: Target) {
+    this.target = target;
+  }
+
+  get #depth(): number {
+    return this.#scopes.length - 1;
+  }
+
+  #append(op: Op, args: readonly Value[], data: readonly number[], depth: number): Value {
+    const value = { id: this.#count++, op, args, data, depth };
+    this.#scopes[depth].body.push(value);
+    return value;
+  }
+
+  #value(int: Int): Value {
+    return typeof int === "number" ? this.pure("int.constant", [], [int]) : int;
+  }
+
+  /** An operation whose result depends on its arguments alone. */
+  pure(op: Op, operands: readonly Int[] = [], data: readonly number[] = [], leastDepth = 0): Value {
+    const args = operands.map((operand) => this.#value(operand));
+    const depth = Math.max(leastDepth, ...args.map((arg) => arg.depth));
+    const { known } = this.#scopes[depth];
+    const key = `${op} ${args.map((arg) => arg.id)} ${data}`;
+    const value = known.get(key) ?? this.#append(op, args, data, depth);
+    known.set(key, value);
+    return value;
+  }
+
+  /** An operation that stays where it is written. */
+  pinned(op: Op, operands: readonly Int[], data: readonly number[] = []): Value {
+    const args = operands.map((operand) => this.#value(operand));
+    return this.#append(op, args, data, this.#depth);
+  }
+
+  /** Reads memory that the routine has not written. */
+  load(op: Op, addresses: readonly Int[], ...data: number[]): Value {
+    const parts = addresses.map(splitConstant);
+    const bases = parts.map(([base]) => base ?? 0);
+    return this.pure(
+      op,
+      bases,
+      [...parts.map(([, offset]) => offset), ...data],
+      this.#scopes[this.#depth].guard,
+    );
+  }
+
+  /** Reads a whole vector that the routine itself has stored. */
+  reload(address: Int): Value {
+    const [base = 0, offset] = splitConstant(address);
+    return this.pinned("vec.load", [base], [offset, this.target.lanes]);
+  }
+
+  store(op: Op, address: Int, value: Int, ...data: number[]): void {
+    const [base = 0, offset] = splitConstant(address);
+    this.pinned(op, [base, value], [offset, ...data]);
+  }
+
+  /** Adds the terms that change least often first, and constants last. */
+  sum(...terms: readonly Int[]): Int {
+    const parts = terms.map(splitConstant);
+    const constant = parts.reduce((total, [, offset]) => total + offset, 0);
+    const values = parts.flatMap(([base]) => base ?? []).sort((a, b) => a.depth - b.depth);
+    if (values.length === 0) return constant;
+    const total = values.reduce((a, b) => this.pure("int.add", [a, b]));
+    return constant === 0 ? total : this.pure("int.add", [total, constant]);
+  }
+
+  times(int: Int, factor: number): Int {
+    const [base, offset] = splitConstant(int);
+    if (!base || factor === 0) return offset * factor + 0;
+    return this.sum(factor === 1 ? base : this.pure("int.mul", [base, factor]), offset * factor);
+  }
+
+  quotient(int: Int, divisor: number): Int {
+    if (typeof int === "number") return Math.floor(int / divisor);
+    return divisor === 1 ? int : this.pure("int.div", [int, divisor]);
+  }
+
+  remainder(int: Int, divisor: number): Int {
+    if (typeof int === "number") return int % divisor;
+    return divisor === 1 ? 0 : this.pure("int.rem", [int, divisor]);
+  }
+
+  less(a: Int, b: Int): Int {
+    return typeof a === "number" && typeof b === "number" ? Number(a < b) : this.pure("int.less", [a, b]);
+  }
+
+  choose(test: Int, yes: Int, no: Int): Int {
+    if (typeof test === "number") return test === 0 ? no : yes;
+    return this.pure("int.choose", [test, yes, no]);
+  }
+
+  least(a: Int, b: Int): Int {
+    return this.choose(this.less(a, b), a, b);
+  }
+
+  variable(initial: Int): Variable {
+    const op = typeof initial !== "number" && isVector(initial) ? "vec.copy" : "int.copy";
+    const cell = this.pinned(op, [initial]);
+    return {
+      get: () => this.pinned(op, [cell]),
+      set: (value) => void this.pinned("do.assign", [cell, value]),
+    };
+  }
+
+  #nested(mayNotRun: boolean, write: () => void): Statement[] {
+    const body: Statement[] = [];
+    const guard = mayNotRun ? this.#depth + 1 : this.#scopes[this.#depth].guard;
+    this.#scopes.push({ body, known: new Map(), guard });
+    write();
+    this.#scopes.pop();
+    return body;
+  }
+
+  #loop(start: Int, end: Int, step: number, mayNotRun: boolean, write: (counter: Int) => void): void {
+    const [from, to] = [this.#value(start), this.#value(end)];
+    const counter: Value = {
+      id: this.#count++,
+      op: "int.counter",
+      args: [],
+      data: [],
+      depth: this.#depth + 1,
+    };
+    const body = this.#nested(mayNotRun, () => write(counter));
+    this.#scopes[this.#depth].body.push({ op: "loop", counter, from, to, step, body });
+  }
+
+  loop(from: Int, to: Int, step: number, write: (counter: Int) => void): void {
+    const isFixed = typeof from === "number" && typeof to === "number";
+    if (!isFixed || from + step < to) this.#loop(from, to, step, !isFixed, write);
+    else if (from < to) write(from);
+  }
+
+  when(test: Int, write: () => void): void {
+    if (typeof test !== "number") {
+      const body = this.#nested(true, write);
+      this.#scopes[this.#depth].body.push({ op: "branch", test, body });
+    } else if (test !== 0) write();
+  }
+
+  /** Writes the whole routine, given the code of one task. */
+  routine(tasks: number, write: (task: Int) => void): Routine {
+    if (tasks === 1) write(0);
+    else this.#loop(this.pure("int.begin"), this.pure("int.end"), 1, false, write);
+    return { body: withoutDeadCode(this.#scopes[0].body), tasks };
+  }
+}
+
+function splitConstant(int: Int): [base: Value | undefined, offset: number] {
+  if (typeof int === "number") return [undefined, int];
+  const hasConstant = int.op === "int.add" && int.args[1].op === "int.constant";
+  return hasConstant ? [int.args[0], int.args[1].data[0]] : [int, 0];
+}

@@ -1,0 +1,122 @@
+/** The inner loops of a nest, which fold a tile of points in registers. */
+import type { View } from "../../kernels/program.ts";
+import type { Access, Points } from "./access.ts";
+import type { Int, Variable } from "./builder.ts";
+import { evaluate } from "./expression.ts";
+import type { Value } from "./ir.ts";
+import { type Fold, isView, movesAlong, type Nest } from "./nest.ts";
+import { mayPad } from "./signature.ts";
+import type { Tiling } from "./tiling.ts";
+
+/** One vector of a tile. */
+interface Cell {
+  readonly points: Points;
+  readonly total: Variable;
+  /** For `argmax`, as integers. */
+  readonly best: Variable;
+}
+
+export class FoldWriter {
+  readonly #access: Access;
+  readonly #nest: Nest;
+  readonly #fold: Fold;
+  readonly #tiling: Tiling;
+  #cells: readonly Cell[] = [];
+
+  constructor(access: Access, nest: Nest, fold: Fold, tiling: Tiling) {
+    this.#access = access;
+    this.#nest = nest;
+    this.#fold = fold;
+    this.#tiling = tiling;
+  }
+
+  get #neutral(): number {
+    return this.#fold.reduction === "sum" ? 0 : -Infinity;
+  }
+
+  /** The folded vector of each group of points. If lanes run along an inner axis, they are not yet combined. */
+  write(origin: readonly Int[], tile: readonly Points[]): Value[] {
+    const access = this.#access;
+    const { code, vectors: v } = access;
+    const { initial, rowStarts, reduction } = this.#fold;
+    const resumes = initial && this.#tiling.laneAxis < this.#nest.rank;
+    const firstPosition = rowStarts ? access.entry(rowStarts, origin) : 0;
+    this.#cells = tile.map((points) => ({
+      points,
+      total: code.variable(resumes ? access.read(initial, points) : v.of(this.#neutral)),
+      best: code.variable(v.integer(reduction === "argmax" ? firstPosition : 0)),
+    }));
+    this.#enter(this.#nest.rank, origin, 0);
+    return this.#cells.map(({ total, best }) =>
+      reduction === "argmax" ? v.apply("vec.convert", best.get()) : total.get(),
+    );
+  }
+
+  /** The factors whose padding is the same over the tile, and is decided just outside the loop over `axis`. */
+  #paddedFactors(axis: number): View[] {
+    const { laneAxis, extents } = this.#tiling;
+    if (!this.#fold.isMatmul) return [];
+    return this.#fold.term.operands.filter(isView).filter(({ lookup }) => {
+      if (!lookup || !mayPad(lookup.table.buffer) || movesAlong(lookup.table, laneAxis)) return false;
+      if (extents.some((extent, tiled) => extent > 1 && movesAlong(lookup.table, tiled))) return false;
+      return Math.max(lookup.table.strides.findLastIndex(Boolean) + 1, this.#nest.rank) === axis;
+    });
+  }
+
+  #enter(axis: number, at: readonly Int[], position: Int): void {
+    this.#access.unlessPadded(this.#paddedFactors(axis), at, () => this.#loop(axis, at, position));
+  }
+
+  #loop(axis: number, at: readonly Int[], position: Int): void {
+    const access = this.#access;
+    const { code } = access;
+    const { rowStarts } = this.#fold;
+    const size = this.#nest.sizes[axis];
+    if (axis === this.#nest.sizes.length) {
+      this.#step(at, position, 0);
+    } else if (axis === this.#tiling.laneAxis) {
+      const { lanes } = code.target;
+      const whole = size - (size % lanes);
+      code.loop(0, whole, lanes, (index) => this.#step(at.with(axis, index), 0, lanes));
+      if (whole < size) this.#step(at.with(axis, whole), 0, size - whole);
+    } else {
+      const from = rowStarts ? access.entry(rowStarts, at) : 0;
+      const to = rowStarts ? access.entry(rowStarts, access.shifted(at, 0, 1)) : size;
+      code.loop(from, to, 1, (index) => {
+        this.#enter(axis + 1, at.with(axis, index), code.sum(code.times(position, size), index));
+      });
+    }
+  }
+
+  /** Takes one term into every cell. `innerLanes` is 0 unless the lanes run along the last inner axis. */
+  #step(at: readonly Int[], position: Int, innerLanes: number): void {
+    const access = this.#access;
+    const v = access.vectors;
+    const { reduction, term } = this.#fold;
+    for (const { points, total, best } of this.#cells) {
+      const here = points.at.map((int, axis) => (axis < this.#nest.rank ? int : at[axis]));
+      const lanes = innerLanes > 0 ? { axis: this.#tiling.laneAxis, count: innerLanes } : points;
+      const [value, factor] = evaluate(v, term, (operand) => access.read(operand, { ...lanes, at: here }));
+      const before = total.get();
+      let after: Value;
+      if (reduction === "sum") after = factor ? v.mulAdd(value, factor, before) : v.add(before, value);
+      else after = v.apply("vec.max", before, value);
+      if (reduction === "argmax") best.set(v.select(v.less(before, value), v.integer(position), best.get()));
+      if (innerLanes > 0 && innerLanes < v.lanes) {
+        const isUsed = v.perLane((lane) => (lane < innerLanes ? -1 : 0));
+        after = v.select(isUsed, after, before);
+      }
+      total.set(after);
+    }
+  }
+
+  /** The accumulator that the epilogue sees, given what `write` returned. */
+  finish(folded: Value, points: Points): Value {
+    const { laneAxis } = this.#tiling;
+    if (laneAxis < this.#nest.rank) return folded;
+    const { initial, reduction } = this.#fold;
+    const v = this.#access.vectors;
+    const total = v.across(reduction === "sum" ? "vec.add" : "vec.max", folded);
+    return initial ? v.add(this.#access.read(initial, points), total) : total;
+  }
+}

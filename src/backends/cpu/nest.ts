@@ -1,0 +1,174 @@
+/** All four kernels in one form, a nest of loops, with as few axes as their strides allow. */
+import { variable } from "../../kernels/formula.ts";
+import {
+  type Counter,
+  type Kernel,
+  type Operand,
+  type Reduction,
+  sizeOf,
+  type View,
+} from "../../kernels/program.ts";
+import { type Expression, expressionOf } from "./expression.ts";
+
+/** Anything with an offset and strides. */
+export type Place = View | Counter;
+
+export interface Fold {
+  readonly reduction: Reduction;
+  /** With two results, the term is their product. */
+  readonly term: Expression;
+  readonly anyOrder: boolean;
+  /** Set for a matmul, whose padded terms may be skipped. */
+  readonly isMatmul: boolean;
+  /** Set for a gather, whose one inner axis is ragged. */
+  readonly rowStarts?: View;
+  /** A sum that goes on from this value. */
+  readonly initial?: View;
+}
+
+export interface Nest {
+  /** The sizes of the outer axes, then of the inner ones. Every place has a stride for each. */
+  readonly sizes: readonly number[];
+  /** The number of outer axes. */
+  readonly rank: number;
+  readonly fold?: Fold;
+  /** Has a result for each target. */
+  readonly epilogue: Expression;
+  readonly targets: readonly View[];
+}
+
+export function range(from: number, to: number): number[] {
+  return Array.from({ length: to - from }, (_, i) => from + i);
+}
+
+export function isView(operand: Operand): operand is View {
+  return "buffer" in operand;
+}
+
+/** An operand's own place, then that of its table or key. */
+export function placesOf(operand: Operand): Place[] {
+  if ("counter" in operand) return [operand.counter];
+  if ("random" in operand) return [operand.random, operand.key];
+  return operand.lookup ? [operand, operand.lookup.table] : [operand];
+}
+
+export function movesAlong(operand: Operand, axis: number): boolean {
+  return placesOf(operand).some((place) => Boolean(place.strides[axis]));
+}
+
+/** Whether neighbours along the axis are neighbours in memory. */
+export function isContiguous(operand: Operand, axis: number): boolean {
+  return isView(operand) && operand.strides[axis] === 1 && !operand.lookup?.table.strides[axis];
+}
+
+/** The number of points at which an operand differs. */
+export function pointsOf(operand: Operand, sizes: readonly number[]): number {
+  return sizeOf(sizes.filter((_, axis) => movesAlong(operand, axis)));
+}
+
+type Move = (place: Place) => Counter;
+
+function moveView(view: View, move: Move): View {
+  const { buffer, lookup } = view;
+  const moved = { ...move(view), buffer };
+  return lookup
+    ? { ...moved, lookup: { table: moveView(lookup.table, move), stride: lookup.stride } }
+    : moved;
+}
+
+function moveExpression(expression: Expression, move: Move): Expression {
+  const operands = expression.operands.map((operand): Operand => {
+    if ("counter" in operand) return { counter: move(operand.counter) };
+    if (isView(operand)) return moveView(operand, move);
+    return { random: move(operand.random), key: moveView(operand.key, move), stream: operand.stream };
+  });
+  return { ...expression, operands };
+}
+
+/** A copy with other axes. No two of its places are the same object. */
+function reshaped(nest: Nest, sizes: readonly number[], rank: number, move: Move): Nest {
+  const { fold } = nest;
+  return {
+    sizes,
+    rank,
+    fold: fold && {
+      ...fold,
+      term: moveExpression(fold.term, move),
+      rowStarts: fold.rowStarts && moveView(fold.rowStarts, move),
+      initial: fold.initial && moveView(fold.initial, move),
+    },
+    epilogue: moveExpression(nest.epilogue, move),
+    targets: nest.targets.map((target) => moveView(target, move)),
+  };
+}
+
+function operandsOf({ fold, epilogue, targets }: Nest): Operand[] {
+  const extras = [fold?.rowStarts, fold?.initial].filter((view) => view !== undefined);
+  return [...(fold?.term.operands ?? []), ...extras, ...epilogue.operands, ...targets];
+}
+
+/** Drops axes of size 1, and joins two axes wherever one carries on where the other ends. */
+export function simplified(nest: Nest): Nest {
+  const places = operandsOf(nest).flatMap(placesOf);
+  const sizes = [...nest.sizes];
+  const isRagged = (axis: number): boolean =>
+    Boolean(nest.fold?.rowStarts) && (axis === 0 || axis >= nest.rank);
+  let axes = range(0, sizes.length).filter((axis) => sizes[axis] > 1 || isRagged(axis));
+  const joins = (slow: number, fast: number): boolean => {
+    const areNeighbors = axes.indexOf(fast) === axes.indexOf(slow) + 1;
+    const mayJoin = slow < nest.rank ? fast < nest.rank && slow !== fast : areNeighbors;
+    if (!mayJoin || isRagged(slow) || isRagged(fast)) return false;
+    return places.every(({ strides }) => (strides[slow] ?? 0) === (strides[fast] ?? 0) * sizes[fast]);
+  };
+  for (const slow of axes) {
+    const fast = axes.find((axis) => joins(slow, axis));
+    if (fast === undefined) continue;
+    sizes[fast] *= sizes[slow];
+    axes = axes.filter((axis) => axis !== slow);
+  }
+  const pick = (values: readonly number[]): number[] => axes.map((axis) => values[axis] ?? 0);
+  const move: Move = ({ offset, strides, advance = 0 }) => ({ offset, strides: pick(strides), advance });
+  return reshaped(nest, pick(sizes), axes.filter((axis) => axis < nest.rank).length, move);
+}
+
+/** The part of a nest in which one axis runs from `start` for `size` steps. */
+export function sliced(nest: Nest, axis: number, start: number, size: number): Nest {
+  return reshaped(nest, nest.sizes.with(axis, size), nest.rank, ({ offset, strides, advance }) => ({
+    offset: offset + start * strides[axis],
+    strides,
+    advance,
+  }));
+}
+
+function foldOf(kernel: Exclude<Kernel, { kind: "map" }>): Fold {
+  const anyOrder = kernel.kind !== "gather" && Boolean(kernel.anyOrder);
+  if (kernel.kind === "matmul") {
+    const term = expressionOf([variable("a"), variable("b")], { a: kernel.a, b: kernel.b });
+    return { reduction: "sum", term, anyOrder, isMatmul: true };
+  }
+  const { reduction, term, terms } = kernel;
+  const factors = reduction === "sum" && term.op === "mul" ? term.args : [term];
+  const rowStarts =
+    kernel.kind === "gather" ? { buffer: kernel.rowStarts, offset: 0, strides: [1] } : undefined;
+  return { reduction, term: expressionOf(factors, terms), anyOrder, isMatmul: false, rowStarts };
+}
+
+export function nestOf(kernel: Kernel): Nest {
+  const formulas = kernel.outputs.map((output) => output.formula);
+  // A ragged axis has no size of its own; leaving it at 1 keeps the rows' lengths out of the routine.
+  const inner = kernel.kind === "map" ? [] : kernel.kind === "gather" ? [1] : kernel.inner;
+  return simplified({
+    sizes: [...kernel.shape, ...inner],
+    rank: kernel.shape.length,
+    fold: kernel.kind === "map" ? undefined : foldOf(kernel),
+    epilogue: expressionOf(formulas, kernel.inputs, true),
+    targets: kernel.outputs.map((output) => output.view),
+  });
+}
+
+/** The inner steps of a point; for a gather, their mean. */
+export function foldLength({ sizes, rank, fold }: Nest): number {
+  const starts = fold?.rowStarts?.buffer;
+  if (starts?.role !== "constant") return sizeOf(sizes.slice(rank));
+  return (starts.data[sizes[0]] - starts.data[0]) / sizes[0];
+}

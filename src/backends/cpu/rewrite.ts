@@ -1,0 +1,98 @@
+/** Rewrites a nest as several that do the same work through temporary buffers with better layouts. */
+import { variable } from "../../kernels/formula.ts";
+import { ACCUMULATOR, type Operand, type View } from "../../kernels/program.ts";
+import { expressionOf } from "./expression.ts";
+import {
+  type Fold,
+  isContiguous,
+  isView,
+  movesAlong,
+  type Nest,
+  pointsOf,
+  range,
+  simplified,
+  sliced,
+} from "./nest.ts";
+import { CACHED_FLOATS } from "./tiling.ts";
+
+const CACHE_LINE_FLOATS = 16;
+/** Rows that lie a multiple of this apart crowd into a few sets of each cache. */
+const CROWDING_STRIDE = 256;
+/** Packing may repeat elements, as a lookup does, only up to this many floats. */
+const LARGEST_EXPANSION = 2 ** 16;
+
+/** A new scratch buffer over `axes`, the last of them contiguous. */
+export function temporary(sizes: readonly number[], axes: readonly number[], spreadsRows = true): View {
+  const strides = sizes.map(() => 0);
+  let length = 1;
+  for (const axis of axes.toReversed()) {
+    if (spreadsRows && length % CROWDING_STRIDE === 0) length += CACHE_LINE_FLOATS;
+    strides[axis] = length;
+    length *= sizes[axis];
+  }
+  return { buffer: { role: "scratch", type: "f32", length }, offset: 0, strides, advance: 0 };
+}
+
+function copying(source: Operand, destination: View, sizes: readonly number[]): Nest {
+  return simplified({
+    sizes: sizes.map((size, axis) => (movesAlong(source, axis) ? size : 1)),
+    rank: sizes.length,
+    epilogue: expressionOf([variable("source")], { source }),
+    targets: [destination],
+  });
+}
+
+function lastOf(axes: readonly number[], last: number): number[] {
+  return axes.includes(last) ? [...axes.filter((axis) => axis !== last), last] : [...axes];
+}
+
+/** Copies the factors that do not lie along `laneAxis` so that they do. The product comes last. */
+export function packed(nest: Nest, laneAxis: number): Nest[] {
+  const { fold, sizes } = nest;
+  if (!fold?.isMatmul) return [nest];
+  const copies: Nest[] = [];
+  const operands = fold.term.operands.map((operand) => {
+    if (!isView(operand) || !movesAlong(operand, laneAxis) || isContiguous(operand, laneAxis)) return operand;
+    if (pointsOf(operand, sizes) > Math.max(operand.buffer.length, LARGEST_EXPANSION)) return operand;
+    const axes = range(0, sizes.length).filter((axis) => movesAlong(operand, axis));
+    const copy = temporary(sizes, lastOf(axes, laneAxis));
+    copies.push(copying(operand, copy, sizes));
+    return copy;
+  });
+  return [...copies, { ...nest, fold: { ...fold, term: { ...fold.term, operands } } }];
+}
+
+/** A fold that only stores its accumulator, with `laneAxis` contiguous, and a map that does the epilogue. */
+export function detached(nest: Nest, laneAxis: number): [fold: Nest, epilogue: Nest] {
+  const { sizes, rank, epilogue, targets } = nest;
+  const [{ strides }] = targets;
+  const asStored = range(0, rank).sort((a, b) => Math.abs(strides[b]) - Math.abs(strides[a]));
+  const totals = temporary(sizes, lastOf(asStored, laneAxis), false);
+  const operands = [...epilogue.operands, totals];
+  const steps = epilogue.steps.map((step) =>
+    step.op === "accumulator" ? ({ op: "operand", index: operands.length - 1 } as const) : step,
+  );
+  return [
+    { ...nest, epilogue: expressionOf([variable(ACCUMULATOR)], {}, true), targets: [totals] },
+    simplified({ sizes: sizes.slice(0, rank), rank, epilogue: { ...epilogue, operands, steps }, targets }),
+  ];
+}
+
+/**
+ * The steps of the first inner axis that one pass may take if what its tiles share is to stay in the
+ * cache. `sharedPerStep` is that many floats for each step.
+ */
+export function passLength({ sizes, rank }: Nest, sharedPerStep: number): number {
+  const passes = Math.ceil(sizes[rank] / Math.max(Math.floor(CACHED_FLOATS / sharedPerStep), 1));
+  return Math.ceil(sizes[rank] / passes);
+}
+
+/** Splits a detached sum along its first inner axis. Each pass goes on from the totals of the one before. */
+export function inPasses(nest: Nest, fold: Fold, length: number): Nest[] {
+  const size = nest.sizes[nest.rank];
+  const resumed = { ...nest, fold: { ...fold, initial: nest.targets[0] } };
+  return range(0, Math.ceil(size / length)).map((pass) => {
+    const start = pass * length;
+    return sliced(pass === 0 ? nest : resumed, nest.rank, start, Math.min(length, size - start));
+  });
+}

@@ -1,0 +1,83 @@
+/** Finds the C compiler, asks it what this processor can do, and runs it, always without a shell. */
+import { spawn } from "node:child_process";
+import { createHash } from "node:crypto";
+import type { Target } from "../cpu/ir.ts";
+import { type InstructionSet, preludeOf } from "./prelude.ts";
+
+export interface Toolchain {
+  readonly command: string;
+  readonly flags: readonly string[];
+  readonly instructions: InstructionSet;
+  readonly target: Target;
+  readonly prelude: string;
+  /** Changes with the compiler, its flags, the processor and the prelude. */
+  readonly identity: string;
+}
+
+/** Sums keep their order and products their rounding; memory is read as whatever type a routine needs. */
+const COMMON_FLAGS = [
+  "-O2",
+  "-ffp-contract=off",
+  "-fno-math-errno",
+  "-fno-strict-aliasing",
+  "-fwrapv",
+  "-fPIC",
+  "-w",
+];
+const LONGEST_COMPLAINT = 400;
+
+export function hashOf(content: string | Uint8Array): string {
+  return createHash("sha256").update(content).digest("hex").slice(0, 32);
+}
+
+/** Feeds C source to the compiler, and resolves with what it prints. */
+export function runCompiler(command: string, flags: readonly string[], source: string): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const child = spawn(command, ["-x", "c", "-", ...flags]);
+    const [output, complaints]: Buffer[][] = [[], []];
+    child.stdout.on("data", (chunk) => output.push(chunk));
+    child.stderr.on("data", (chunk) => complaints.push(chunk));
+    // A compiler that stops reading has failed, and its exit code will say so.
+    child.stdin.on("error", () => undefined).end(source);
+    child.on("error", (error: NodeJS.ErrnoException) => {
+      const isMissing = error.code === "ENOENT";
+      reject(
+        new Error(
+          isMissing ? `there is no C compiler "${command}"` : `cannot start "${command}": ${error.code}`,
+        ),
+      );
+    });
+    child.on("close", (code, signal) => {
+      if (code === 0) return resolve(Buffer.concat(output).toString());
+      const complaint = Buffer.concat(complaints)
+        .toString()
+        .trim()
+        .slice(0, LONGEST_COMPLAINT)
+        .replace(/\s+/g, " ");
+      reject(
+        new Error(`the C compiler "${command}" failed: ${complaint || `it ended with ${signal ?? code}`}`),
+      );
+    });
+  });
+}
+
+function processorOf(macros: string): Pick<Toolchain, "instructions" | "target"> {
+  const has = (...names: string[]): boolean => names.every((name) => macros.includes(`#define __${name}__ `));
+  if (has("AVX512F", "AVX512DQ", "FMA"))
+    return { instructions: "avx512", target: { lanes: 16, registers: 32, fma: true } };
+  if (has("AVX2", "FMA")) return { instructions: "avx2", target: { lanes: 8, registers: 16, fma: true } };
+  if (has("aarch64")) return { instructions: "neon", target: { lanes: 4, registers: 32, fma: true } };
+  return { instructions: "portable", target: { lanes: 4, registers: 16, fma: has("FMA") } };
+}
+
+/** `processorFlags` replaces the flag that selects this machine's own processor. */
+export async function findToolchain(processorFlags?: readonly string[]): Promise<Toolchain> {
+  const command = process.env.AXONLAB_CC || "cc";
+  const own = process.arch === "x64" ? ["-march=native"] : [];
+  const flags = [...COMMON_FLAGS, ...(processorFlags ?? own)];
+  const macros = await runCompiler(command, [...flags, "-dM", "-E"], "");
+  const { instructions, target } = processorOf(macros);
+  const prelude = preludeOf(target, instructions);
+  const identity = hashOf(JSON.stringify([process.platform, flags, macros.split("\n").sort(), prelude]));
+  return { command, flags, instructions, target, prelude, identity };
+}

@@ -1,0 +1,76 @@
+/** The pieces of the WebAssembly binary format: https://webassembly.github.io/spec/core/binary/ */
+
+export const I32 = 0x7f;
+export const V128 = 0x7b;
+export const PAGE_BYTES = 65536;
+export const MOST_PAGES = 65536;
+
+export const OP = {
+  loop: 0x03,
+  if: 0x04,
+  end: 0x0b,
+  branchIf: 0x0d,
+  select: 0x1b,
+  get: 0x20,
+  set: 0x21,
+  tee: 0x22,
+  load: 0x28,
+  loadByte: 0x2d,
+  store: 0x36,
+  constant: 0x41,
+  less: 0x48,
+  add: 0x6a,
+  noResult: 0x40,
+} as const;
+
+export function unsigned(value: number): number[] {
+  return value < 0x80 ? [value] : [(value & 0x7f) | 0x80, ...unsigned(value >>> 7)];
+}
+
+export function signed(value: number): number[] {
+  const isLast = value >= -0x40 && value < 0x40;
+  return isLast ? [value & 0x7f] : [(value & 0x7f) | 0x80, ...signed(value >> 7)];
+}
+
+export function simd(opcode: number): number[] {
+  return [0xfd, ...unsigned(opcode)];
+}
+
+function sized(bytes: readonly number[]): number[] {
+  return unsigned(bytes.length).concat(bytes);
+}
+
+function list(items: readonly (readonly number[])[]): number[] {
+  return unsigned(items.length).concat(items.flat());
+}
+
+function section(id: number, ...items: readonly (readonly number[])[]): number[] {
+  return [id].concat(sized(list(items)));
+}
+
+function name(text: string): number[] {
+  return sized([...new TextEncoder().encode(text)]);
+}
+
+export interface FunctionCode {
+  /** The number of i32 parameters. */
+  readonly parameters: number;
+  readonly localTypes: readonly number[];
+  readonly instructions: readonly number[];
+}
+
+/** A module that imports the memory `env.memory` and exports one function, `run`, with no result. */
+export function moduleOf(code: FunctionCode, isShared: boolean): Uint8Array<ArrayBuffer> {
+  const parameters = Array.from({ length: code.parameters }, () => [I32]);
+  const limits = [isShared ? 3 : 1, 1, ...unsigned(MOST_PAGES)];
+  const locals = list(code.localTypes.map((type) => [1, type]));
+  return Uint8Array.from(
+    [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
+      section(1, [0x60, ...list(parameters), 0]),
+      section(2, [...name("env"), ...name("memory"), 2, ...limits]),
+      section(3, [0]),
+      section(7, [...name("run"), 0, 0]),
+      section(10, sized(locals.concat(code.instructions, OP.end))),
+    ),
+  );
+}
