@@ -1,9 +1,54 @@
 /** The public API. Everything here is kept for good, so add to it with care. */
 
 export { defineExperiment } from "./cli/define-experiment.ts";
+export type { Connection, Edge } from "./core/connection.ts";
+export type { Rows } from "./core/dataset.ts";
 export { type Dataset, dataset, inputRows, pickRows, sliceRows } from "./core/dataset.ts";
+export { glorot, he, type Initializer, normal, type Start, uniform } from "./core/initializers.ts";
+export { defineLoss, type Loss, type LossContext, type LossDefinition } from "./core/loss.ts";
+export {
+  type ConnectOptions,
+  type Kinds,
+  type LayerOptions,
+  Network,
+  type SharedWeightOptions,
+} from "./core/network.ts";
+export { defineNeuron, type NeuronDefinition, type NeuronKind } from "./core/neuron-kind.ts";
+export { aggregate, type Layer, type Neurons } from "./core/neurons.ts";
+export type { Operation, OperationContext, OperationPlan, Shape } from "./core/operation.ts";
+export type { Ops } from "./core/ops.ts";
+export { defineOptimizer, type Optimizer, type OptimizerDefinition } from "./core/optimizer.ts";
+export type { Schedule } from "./core/params.ts";
+export { dense, listed, oneToOne, type Pairing, type Pattern, twoToOne } from "./core/patterns.ts";
 export { Random } from "./core/random.ts";
-export { loadMnist, type TrainAndTest } from "./data/mnist.ts";
+export type { Tensor } from "./core/tensor.ts";
+export type { Weights } from "./core/weights.ts";
+export { loadCifar } from "./data/cifar.ts";
+export { type GridOptions, imageGrid, type Tile } from "./data/images/grid.ts";
+export type { Image } from "./data/images/image.ts";
+export { savePng } from "./data/images/png.ts";
+export { applyPreprocessing, type LoadedData, type LoadOptions, loadData } from "./data/load.ts";
+export { loadMnist } from "./data/mnist.ts";
+export { type Preprocessing, restoreTargets } from "./data/preprocessing.ts";
+export { saveData } from "./data/save.ts";
+export { splitData, type TrainAndTest } from "./data/split.ts";
+export { leakyRelu, linear, relu, sigmoid, tanh } from "./neurons/classic.ts";
+export { ilRelu, iRelu, nmiRelu, nmRelu } from "./neurons/onnlab.ts";
 export type { Experiment, Metrics, RunContext } from "./study/experiment.ts";
 export { grid } from "./study/grid.ts";
 export { InputError } from "./support/errors.ts";
+export type { BackwardOptions } from "./training/engine.ts";
+export {
+  type Exchange,
+  type ExchangeRule,
+  equivalentExchange,
+  exchangeV1,
+  exchangeV2,
+} from "./training/exchange.ts";
+export type { EpochRecord, FitOptions, History } from "./training/fit.ts";
+export { type Evaluation, LearnGuider } from "./training/guider.ts";
+export type { GuiderOptions } from "./training/guider-options.ts";
+export { meanSquaredError, softmaxCrossEntropy } from "./training/losses.ts";
+export { classShares, predictedClass, scoreClasses } from "./training/metrics.ts";
+export { adam, gradientDescent } from "./training/optimizers.ts";
+export { utilization } from "./training/utilization.ts";

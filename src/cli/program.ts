@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { InputError } from "../support/errors.ts";
 import { addCompareCommand } from "./commands/compare.ts";
 import { addConvertCommand } from "./commands/convert.ts";
+import { addInspectCommand } from "./commands/inspect.ts";
 import { addListCommand } from "./commands/list.ts";
 import { addReportCommand } from "./commands/report.ts";
 import { addRunCommand } from "./commands/run.ts";
@@ -15,6 +16,7 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   addWorkerCommand,
   addCompareCommand,
   addReportCommand,
+  addInspectCommand,
   addConvertCommand,
 ];
 

@@ -49,8 +49,18 @@ export function parseNumber(cell: string, decimal: DecimalMark = "."): number {
   return PLAIN.test(plain) ? Number(plain) : Number.NaN;
 }
 
+/** A number as a spreadsheet formats it: "12%" is 0.12, "$5" is 5, and "(5)" is -5. Otherwise NaN. */
+export function parseAmount(cell: string, decimal: DecimalMark): number {
+  if (cell.length > 40) return parseNumber(cell, decimal);
+  if (cell.endsWith("%"))
+    return Number((parseNumber(cell.slice(0, -1).trim(), decimal) / 100).toPrecision(15));
+  const owed = cell.startsWith("(") && cell.endsWith(")");
+  const value = parseNumber((owed ? cell.slice(1, -1) : cell).replace(/\s?\p{Sc}\s?/u, ""), decimal);
+  return owed ? -value : value;
+}
+
 export function isNumber(cell: string): boolean {
-  return !Number.isNaN(parseNumber(cell, ".")) || !Number.isNaN(parseNumber(cell, ","));
+  return !Number.isNaN(parseAmount(cell, ".")) || !Number.isNaN(parseAmount(cell, ","));
 }
 
 /** Names that differ only in letter case, spacing or Unicode form share a key. */

@@ -141,3 +141,22 @@ export async function readText(path: string, encoding?: string): Promise<string>
   }
   return text;
 }
+
+/** The trimmed lines that are neither blank nor start with `comment`, a batch at a time. */
+export async function* linesOf(
+  file: TextFile,
+  comment: string,
+): AsyncGenerator<{ line: number; text: string }[]> {
+  for await (const block of blocksOf(file)) {
+    const lines = block.text.split("\n").map((text, i) => ({ line: block.line + i, text: text.trim() }));
+    yield lines.filter(({ text }) => text !== "" && !text.startsWith(comment));
+  }
+}
+
+/** The start of a file as text, good enough to tell formats apart. */
+export function previewOf(head: Buffer): string {
+  return head
+    .toString("latin1")
+    .replaceAll("\0", "")
+    .replace(/^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/, "");
+}

@@ -1,6 +1,6 @@
 /** Tells the delimiter and the decimal mark of a table from its text. */
 import { InputError } from "../../support/errors.ts";
-import { type DecimalMark, isNumber, parseNumber, quote } from "./cells.ts";
+import { type DecimalMark, isNumber, parseAmount, quote } from "./cells.ts";
 import type { Block } from "./decode.ts";
 import { type Row, splitRows, WHITESPACE } from "./rows.ts";
 
@@ -81,8 +81,8 @@ export async function detectDecimal(
     for (const { line, cells } of rows) {
       for (const cell of cells) {
         if (!cell.includes(".") && !cell.includes(",")) continue;
-        const point = !Number.isNaN(parseNumber(cell, "."));
-        const comma = !Number.isNaN(parseNumber(cell, ","));
+        const point = !Number.isNaN(parseAmount(cell, "."));
+        const comma = !Number.isNaN(parseAmount(cell, ","));
         if (point !== comma) votes[point ? "." : ","]++;
         else if (point && !cell.includes(usual)) doubtful ??= { line, cell };
         else if (point) twoWay++;
@@ -94,7 +94,7 @@ export async function detectDecimal(
   if (!doubtful) return twoWay + votes["."] > 0 ? usual : ".";
   const { line, cell } = doubtful;
   throw new InputError(
-    `${path}, line ${line}: ${quote(cell)} is ${parseNumber(cell, ".")} with a decimal point and ` +
-      `${parseNumber(cell, ",")} with a decimal comma; say which with --decimal point or --decimal comma`,
+    `${path}, line ${line}: ${quote(cell)} is ${parseAmount(cell, ".")} with a decimal point and ` +
+      `${parseAmount(cell, ",")} with a decimal comma; say which with --decimal point or --decimal comma`,
   );
 }

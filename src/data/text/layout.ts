@@ -113,17 +113,32 @@ function isIndex(name: string, values: readonly string[]): boolean {
   return !values.some(isNumber) && new Set(values).size === values.length;
 }
 
-/** `given.header` overrules the guess; `given.skip` says that the caller has removed any title. */
-export function findLayout(
-  path: string,
-  rows: readonly Row[],
-  given: { header?: boolean; skip?: number },
-): Layout {
-  const titles = given.skip === undefined ? countTitleRows(rows) : 0;
+export interface LayoutHints {
+  /** Overrules the guess. */
+  readonly header?: boolean;
+  /** If given, the caller has removed any title. */
+  readonly skip?: number;
+  /** Names that the header is likely to have; they help to find it in a file with few rows. */
+  readonly knownNames?: readonly string[];
+}
+
+/** Which row has most of the known names, or -1. */
+function findKnownHeader(rows: readonly Row[], names: readonly string[]): number {
+  const keys = new Set(names.filter((name) => !isNumber(name)).map(nameKey));
+  const isHeader = (row: Row): boolean =>
+    2 * new Set(row.cells.map(nameKey).filter((key) => keys.has(key))).size > keys.size;
+  return keys.size > 0
+    ? rows.slice(0, MOST_TITLE_ROWS).findIndex((row) => !row.cells[0].startsWith("# ") && isHeader(row))
+    : -1;
+}
+
+export function findLayout(path: string, rows: readonly Row[], hints: LayoutHints): Layout {
+  const known = hints.header === false ? -1 : findKnownHeader(rows, hints.knownNames ?? []);
+  const titles = hints.skip !== undefined ? 0 : known >= 0 ? known : countTitleRows(rows);
+  const declared = known === titles || hints.header;
   const [first, ...below] = rows.slice(titles);
-  const remark = given.header === false ? undefined : commentedHeader(rows[titles - 1], extent(first));
-  const headed =
-    given.header === false ? false : given.header && !remark ? true : hasHeader(path, first, below);
+  const remark = declared === false ? undefined : commentedHeader(rows[titles - 1], extent(first));
+  const headed = declared === false ? false : declared && !remark ? true : hasHeader(path, first, below);
   const data = headed ? below : [first, ...below];
   if (data.length === 0)
     throw new InputError(`${path} has a header on line ${first.line}, but no rows of data`);

@@ -5,7 +5,7 @@ import { openSource, type Source } from "../source.ts";
 import type { DecimalMark } from "./cells.ts";
 import { type Block, blocksOf, countLines, openText, type TextFile } from "./decode.ts";
 import { detectDecimal, detectDelimiter } from "./delimiter.ts";
-import { findLayout, type Layout } from "./layout.ts";
+import { findLayout, type Layout, type LayoutHints } from "./layout.ts";
 import { type Row, rowsOf, splitRows } from "./rows.ts";
 
 /** Each is detected unless given. */
@@ -21,7 +21,7 @@ export interface TextOptions {
   readonly skip?: number;
 }
 
-export interface SheetOptions extends TextOptions {
+export interface SheetOptions extends TextOptions, LayoutHints {
   /** Pads a short row with empty cells. By default it is refused, as the sign of a truncated file. */
   readonly allowShortRows?: boolean;
 }

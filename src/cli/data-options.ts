@@ -1,0 +1,129 @@
+/** The flags that settle how a data file is read, for every command that reads one. */
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { LoadOptions } from "../data/load.ts";
+import { READ_OPTIONS } from "../data/options.ts";
+import { MISSING_POLICIES, SCALINGS, TASKS } from "../data/preprocessing.ts";
+import { FORMATS, type ReadOptions } from "../data/table.ts";
+import type { TextOptions } from "../data/text/sheet.ts";
+import { repeated, wholeNumber } from "./options.ts";
+
+const GROUP = "Reading data (detected unless given):";
+const DELIMITERS = new Map(
+  Object.entries({ comma: ",", semicolon: ";", tab: "\t", "\\t": "\t", space: " ", pipe: "|" }),
+);
+
+function delimiter(text: string): string {
+  const character = DELIMITERS.get(text.toLowerCase()) ?? text;
+  if (/^[^"\r\n]$/.test(character)) return character;
+  throw new InvalidArgumentError("It must be comma, semicolon, tab, space, pipe or one character.");
+}
+
+function decimalMark(text: string): string {
+  if (/^(point|dot|\.)$/i.test(text)) return ".";
+  if (/^(comma|,)$/i.test(text)) return ",";
+  throw new InvalidArgumentError("It must be point or comma.");
+}
+
+function imageSize(text: string): [number, number] {
+  const [, width, height = width] = /^([1-9]\d{0,3})(?:[x×]([1-9]\d{0,3}))?$/i.exec(text) ?? [];
+  if (width) return [Number(width), Number(height)];
+  throw new InvalidArgumentError("It must be a width and a height, as in 64x48.");
+}
+
+function channels(text: string): number {
+  if (text === "1" || text === "3") return Number(text);
+  throw new InvalidArgumentError("It must be 1 (grey) or 3 (colour).");
+}
+
+function addAll(command: Command, options: readonly Option[]): Command {
+  for (const option of options) command.addOption(option.helpGroup(GROUP));
+  return command;
+}
+
+/** For delimited text alone, such as logs. */
+export function addTextOptions(command: Command): Command {
+  return addAll(command, [
+    new Option("--delimiter <mark>", "comma, semicolon, tab, space, pipe or a character").argParser(
+      delimiter,
+    ),
+    new Option("--decimal <mark>", "point or comma").argParser(decimalMark),
+    new Option("--encoding <name>", "such as utf-16le or windows-1251"),
+    new Option("--header", "the first row names the columns"),
+    new Option("--no-header", "the first row is data"),
+    new Option("--skip <lines>", "leave out so many lines above the table").argParser(wholeNumber(0)),
+  ]);
+}
+
+/** For any data file. A command with a --format of its own keeps it, since this one is --data-format. */
+export function addReadOptions(command: Command): Command {
+  return addAll(addTextOptions(command), [
+    new Option("--data-format <name>", "how the file is laid out").choices(FORMATS),
+    new Option("--categorical <columns>", "read as categories; columns go by name or number").argParser(
+      repeated,
+    ),
+    new Option("--numeric <columns>", "read as numbers").argParser(repeated),
+    new Option("--ignore <columns>", "leave out").argParser(repeated),
+    new Option("--na <word>", "also means a missing value; may be repeated").argParser(repeated),
+    new Option("--not-na <word>", "is a value, not a missing one; may be repeated").argParser(repeated),
+    new Option("--label-file <file>", "a second file with a label for each row"),
+    new Option("--arrays <x,y>", "the inputs and labels of an .npz file").argParser((text) =>
+      text.split(","),
+    ),
+    new Option("--image-size <WxH>", "bring images to one size").argParser(imageSize),
+    new Option("--channels <count>", "make images grey (1) or colour (3)").argParser(channels),
+    new Option("--no-cache", "parse a large file again, and keep no copy"),
+  ]);
+}
+
+export function labelOption(): Option {
+  return new Option(
+    "--label <column>",
+    "the column to predict, by name or number from 1 (default: label, class, target or the last)",
+  );
+}
+
+export function taskOption(): Option {
+  return new Option("--task <kind>", "what the label is (default: by its values)").choices(TASKS);
+}
+
+export function missingOption(): Option {
+  return new Option(
+    "--missing <policy>",
+    "what to do about missing values (default: median, or as in training)",
+  ).choices(MISSING_POLICIES);
+}
+
+/** For a command that fits a preprocessing: the reading flags, and --label, --task, --scaling and --missing. */
+export function addLoadOptions(command: Command): Command {
+  const scaling = new Option(
+    "--scaling <kind>",
+    "of the inputs (default: pixels for images, else standard)",
+  ).choices(SCALINGS);
+  for (const option of [labelOption(), taskOption(), scaling, missingOption()]) command.addOption(option);
+  return addReadOptions(command);
+}
+
+function pick<T>(flags: object, names: readonly string[]): T {
+  return Object.fromEntries(
+    Object.entries(flags).filter(([name, value]) => names.includes(name) && value !== undefined),
+  ) as T;
+}
+
+export function textOptions(flags: object): TextOptions {
+  return pick(flags, ["delimiter", "decimal", "encoding", "header", "skip"]);
+}
+
+/** The reading options among a command's flags, as plain JSON. */
+export function readOptions(flags: object): ReadOptions {
+  const { dataFormat, cache } = flags as { dataFormat?: string; cache?: boolean };
+  return pick({ ...flags, format: dataFormat, cache: cache && undefined }, READ_OPTIONS);
+}
+
+export function loadOptions(flags: object): LoadOptions {
+  return { ...readOptions(flags), ...pick<LoadOptions>(flags, ["label", "task", "scaling", "missing"]) };
+}
+
+/** What was assumed about a file goes to standard error. */
+export function printNotes(notes: readonly string[]): void {
+  for (const note of notes) console.error(`note: ${note}`);
+}

@@ -1,0 +1,206 @@
+/** Turns rows of a table into a data set, as a fitted preprocessing says. */
+import type { Dataset } from "../core/dataset.ts";
+import { sizeOf } from "../kernels/program.ts";
+import { InputError } from "../support/errors.ts";
+import { type Numbers, sharedBytes, sharedFloats } from "./arrays.ts";
+import { type Column, textAt } from "./columns.ts";
+import { checkLimit, LIMITS } from "./limits.ts";
+import {
+  type CategoryInput,
+  type ClassOutput,
+  classOf,
+  inputsOf,
+  type MissingPolicy,
+  type NumberInput,
+  type Preprocessing,
+  type TargetOutput,
+  targetsOf,
+  widthOf,
+} from "./preprocessing.ts";
+import { listNames, nameFinder, placeOf, type Table } from "./table.ts";
+import { quote } from "./text/cells.ts";
+
+const BAND = 64;
+
+function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+function hasGaps({ values }: Column): boolean {
+  return !(values instanceof Uint8Array) && values.includes(Number.NaN);
+}
+
+/** The rows that remain under the policy. A row without its label is never of use. */
+export function usableRows(
+  table: Table,
+  rows: Int32Array,
+  columns: { readonly inputs: readonly Column[]; readonly labels: readonly Column[] },
+  policy: MissingPolicy,
+  notes: string[],
+): Int32Array {
+  const leaveOut = (from: Int32Array, needed: readonly Column[], what: string): Int32Array => {
+    const gappy = needed.filter(hasGaps);
+    const gapIn = (row: number): Column | undefined => gappy.find(({ values }) => Number.isNaN(values[row]));
+    const first = gappy.length > 0 ? from.find((row) => gapIn(row) !== undefined) : undefined;
+    if (first === undefined) return from;
+    const gap = `${placeOf(table, first)}: the column ${quote(gapIn(first)?.name ?? "")} has no value`;
+    if (policy === "error")
+      throw new InputError(`${gap}, and the policy for missing values is "error"; --missing sets another`);
+    const kept = from.filter((row) => !gapIn(row));
+    if (kept.length === 0) throw new InputError(`${gap}, and every row lacks ${what}`);
+    notes.push(
+      `left out ${plural(from.length - kept.length, "row")} for lack of ${what}, first at ${placeOf(table, first)}`,
+    );
+    return kept;
+  };
+  const labeled = leaveOut(rows, columns.labels, "a label");
+  if (policy === "drop" || policy === "error") return leaveOut(labeled, columns.inputs, "a value");
+  const gappy = columns.inputs.filter(hasGaps);
+  const counts = gappy.map(({ values }) =>
+    labeled.reduce((sum, row) => sum + (Number.isNaN(values[row]) ? 1 : 0), 0),
+  );
+  const filled = gappy.filter((_, i) => counts[i] > 0);
+  if (filled.length > 0) {
+    const total = counts.reduce((sum, count) => sum + count, 0);
+    const kinds = new Set(filled.map(({ categories }) => (categories ? "most frequent category" : policy)));
+    notes.push(
+      `${table.path}: filled ${plural(total, "missing value")} in ${listNames(filled.map(({ name }) => name))} ` +
+        `with the training part's ${[...kinds].join(" or ")}`,
+    );
+  }
+  return labeled;
+}
+
+/** Columns of bytes as rows, a band of rows at a time, so that both sides stay in the processor's cache. */
+export function packBytes(columns: readonly Numbers[], rows: Int32Array): Uint8Array {
+  const width = columns.length;
+  const packed = sharedBytes(rows.length * width);
+  for (let start = 0; start < rows.length; start += BAND) {
+    const end = Math.min(start + BAND, rows.length);
+    for (let column = 0; column < width; column++) {
+      const values = columns[column];
+      for (let i = start; i < end; i++) packed[i * width + column] = values[rows[i]];
+    }
+  }
+  return packed;
+}
+
+/** Some rows of a table, and where their numbers go. */
+interface Sink {
+  readonly table: Table;
+  readonly rows: Int32Array;
+  readonly into: Float32Array;
+  readonly width: number;
+}
+
+export function writeNumbers(
+  { table, rows, into, width }: Sink,
+  offset: number,
+  { name, values }: Column,
+  { center, spread, fill = Number.NaN }: Pick<NumberInput, "center" | "spread"> & { fill?: number },
+): void {
+  for (let i = 0; i < rows.length; i++) {
+    const value = values[rows[i]];
+    const scaled = Math.fround(((Number.isNaN(value) ? fill : value) - center) / spread);
+    if (!Number.isFinite(scaled)) {
+      throw new InputError(
+        `${placeOf(table, rows[i])}: ${value} in the column ${quote(name)} is too large to compute with`,
+      );
+    }
+    into[i * width + offset] = scaled;
+  }
+}
+
+function writeCategories(
+  sink: Sink,
+  offset: number,
+  column: Column,
+  input: CategoryInput,
+  notes: string[],
+): void {
+  const { table, rows, into, width } = sink;
+  const find = nameFinder(input.categories);
+  const places = (column.categories ?? []).map(find);
+  const unseen: number[] = [];
+  rows.forEach((row, i) => {
+    const place = Number.isNaN(column.values[row]) ? find(input.fill) : places[column.values[row]];
+    if (place === undefined) unseen.push(row);
+    else into[i * width + offset + place] = 1;
+  });
+  if (unseen.length === 0) return;
+  notes.push(
+    `the column ${quote(input.name)} has a category that training never saw in ${plural(unseen.length, "row")}, such as ` +
+      `${quote(textAt(column, unseen[0]) ?? "")} at ${placeOf(table, unseen[0])}; there, all its inputs are 0`,
+  );
+}
+
+function encodeClasses(table: Table, rows: Int32Array, column: Column, { classes }: ClassOutput): Int32Array {
+  const find = nameFinder(classes);
+  return rows.map((row) => {
+    const name = textAt(column, row) ?? "";
+    const label = find(name);
+    if (label !== undefined) return label;
+    throw new InputError(
+      `${placeOf(table, row)}: the class ${quote(name)} is not among those of the training part: ${listNames(classes)}`,
+    );
+  });
+}
+
+/** The table's columns for some fitted ones, if it has them all. */
+export function columnsFor(table: Table, fitted: readonly { name: string }[]): Column[] | undefined {
+  const byName = new Map(table.columns.map((column) => [column.name, column]));
+  const columns = fitted.flatMap(({ name }) => byName.get(name) ?? []);
+  return columns.length === fitted.length ? columns : undefined;
+}
+
+export function outputsOf(preprocessing: Preprocessing): (ClassOutput | TargetOutput)[] {
+  const output = classOf(preprocessing);
+  return output ? [output] : targetsOf(preprocessing);
+}
+
+function encodeOutputs(preprocessing: Preprocessing, table: Table, rows: Int32Array): Partial<Dataset> {
+  const output = classOf(preprocessing);
+  const columns = columnsFor(table, outputsOf(preprocessing));
+  if (output)
+    return { classNames: output.classes, labels: columns && encodeClasses(table, rows, columns[0], output) };
+  if (!columns) return {};
+  const sink = { table, rows, into: sharedFloats(rows.length * columns.length), width: columns.length };
+  for (const [i, target] of targetsOf(preprocessing).entries()) writeNumbers(sink, i, columns[i], target);
+  return { targets: sink.into };
+}
+
+/** The table must have every input column, under the fitted name. Labels are encoded if it has them. */
+export function encodeRows(
+  preprocessing: Preprocessing,
+  table: Table,
+  rows: Int32Array,
+  notes: string[],
+): Dataset {
+  const { shape, scaling } = preprocessing;
+  const inputs = inputsOf(preprocessing);
+  const columns = columnsFor(table, inputs) as Column[];
+  const width = sizeOf(shape);
+  checkLimit(`${table.path} would make`, rows.length * width, "input values", LIMITS.cells);
+  const described = { rows: rows.length, shape, ...encodeOutputs(preprocessing, table, rows) };
+  if (scaling === "pixels" && columns.every(({ values }) => values instanceof Uint8Array)) {
+    return {
+      ...described,
+      inputs: packBytes(
+        columns.map(({ values }) => values),
+        rows,
+      ),
+      scale: 1 / 255,
+    };
+  }
+  const sink = { table, rows, into: sharedFloats(rows.length * width), width };
+  let offset = 0;
+  inputs.forEach((input, i) => {
+    if (input.role === "number") writeNumbers(sink, offset, columns[i], input);
+    else writeCategories(sink, offset, columns[i], input, notes);
+    offset += widthOf(input);
+  });
+  if (scaling === "pixels" && sink.into.every((value) => value <= 1.5 / 255)) {
+    notes.push(`the pixels of ${table.path} are at most 1, but the model takes them from 0 to 255`);
+  }
+  return { ...described, inputs: sink.into };
+}

@@ -1,0 +1,152 @@
+/** Fits the preprocessing. Its figures come from the training rows alone. */
+import { InputError } from "../support/errors.ts";
+import type { Numbers } from "./arrays.ts";
+import { asCategories, type Column, countCategories, pickValues, summarize } from "./columns.ts";
+import { checkLimit, LIMITS } from "./limits.ts";
+import {
+  type FittedColumn,
+  inputsOf,
+  type MissingPolicy,
+  PREPROCESSING_FORMAT,
+  PREPROCESSING_VERSION,
+  type Preprocessing,
+  type Scaling,
+  widthOf,
+} from "./preprocessing.ts";
+import { namesOf, pixelShape, type Roles, shapeOf } from "./roles.ts";
+import { findColumns, type ReadOptions, type Table } from "./table.ts";
+import { nameKey, quote } from "./text/cells.ts";
+
+export interface FitOptions extends Pick<ReadOptions, "categorical" | "numeric"> {
+  /** By default "pixels" for images and "standard" for the rest. */
+  readonly scaling?: Scaling;
+  /** "median" by default. With "median" and "mean", a missing category becomes the most frequent one. */
+  readonly missing?: MissingPolicy;
+}
+
+function median(values: Numbers): number {
+  let sorted: Numbers;
+  if (values instanceof Uint8Array) {
+    // A counting sort, since images have millions of them.
+    const counts = new Int32Array(256);
+    for (let i = 0; i < values.length; i++) counts[values[i]]++;
+    sorted = new Uint8Array(values.length);
+    for (let value = 0, at = 0; value < 256; at += counts[value++])
+      sorted.fill(value, at, at + counts[value]);
+  } else sorted = values.filter((value) => !Number.isNaN(value)).sort();
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+function fitScale(
+  path: string,
+  { name, values }: Column,
+  scaling: Scaling,
+): { center: number; spread: number; mean: number } {
+  const { mean, sd, min, max } = summarize(values);
+  if (!Number.isFinite(mean) || !Number.isFinite(sd)) {
+    throw new InputError(
+      `${path}: the column ${quote(name)} cannot be scaled, since its values reach ${-min > max ? min : max}`,
+    );
+  }
+  if (scaling === "pixels" && (min < 0 || max > 255)) {
+    throw new InputError(
+      `${path}: pixels run from 0 to 255, but the column ${quote(name)} has ${min < 0 ? min : max}`,
+    );
+  }
+  const [center, spread] = { standard: [mean, sd], range: [min, max - min], pixels: [0, 255], none: [0, 1] }[
+    scaling
+  ];
+  return { center, spread: spread || 1, mean };
+}
+
+function usedCategories(column: Column): { categories: string[]; counts: number[] } {
+  const counts = countCategories(column);
+  return {
+    categories: (column.categories ?? []).filter((_, i) => counts[i] > 0),
+    counts: counts.filter(Boolean),
+  };
+}
+
+/** Why a column would only let the network learn the rows by heart, or the order of a sorted file. */
+function uselessness(whole: Column, training: Column): string | undefined {
+  const { name, values } = whole;
+  if (training.values.every(Number.isNaN)) return "has no values in the training part";
+  if (!whole.categories) {
+    const counts =
+      /^(id|index|row|no\.?|nr\.?|.*[ _.]id)$/.test(nameKey(name)) &&
+      values.every((value, i) => value === values[0] + i);
+    return counts ? "only counts the rows (--numeric keeps it)" : undefined;
+  }
+  const { counts } = usedCategories(training);
+  const rows = counts.reduce((sum, count) => sum + count, 0);
+  const unique = (counts.length >= 20 && 2 * counts.length > rows) || (rows >= 8 && counts.length === rows);
+  return unique ? "has another word in most rows, like a name or a date (--categorical keeps it)" : undefined;
+}
+
+function fitInput(path: string, column: Column, scaling: Scaling, missing: MissingPolicy): FittedColumn {
+  const { name } = column;
+  if (column.categories) {
+    if (scaling === "pixels")
+      throw new InputError(`${path}: the column ${quote(name)} holds categories, not pixels`);
+    const { categories, counts } = usedCategories(column);
+    return { name, role: "category", categories, fill: categories[counts.indexOf(Math.max(...counts))] };
+  }
+  const { center, spread, mean } = fitScale(path, column, scaling);
+  return { name, role: "number", center, spread, fill: missing === "median" ? median(column.values) : mean };
+}
+
+function fitLabel(path: string, column: Column, roles: Roles): FittedColumn {
+  const { name } = column;
+  if (roles.task === "regression") {
+    const { center, spread } = fitScale(path, column, "standard");
+    return { name, role: "target", center, spread };
+  }
+  const classes = usedCategories(asCategories(column)).categories;
+  if (classes.length < 2) {
+    throw new InputError(
+      `${path}: a classification needs two classes, but ${quote(name)} is always ${quote(classes[0])}`,
+    );
+  }
+  return { name, role: "class", classes, numeric: !column.categories };
+}
+
+export function fitPreprocessing(
+  table: Table,
+  roles: Roles,
+  rows: Int32Array,
+  options: FitOptions,
+  notes: string[],
+): Preprocessing {
+  const { path, named } = table;
+  const names = namesOf(table);
+  const picture = pixelShape(table, roles.inputs);
+  const { scaling = picture ? "pixels" : "standard", missing = "median" } = options;
+  const asked = [...(options.categorical ?? []), ...(options.numeric ?? [])];
+  const wanted = new Set(asked.flatMap((name) => findColumns(path, names, name)).map((i) => names[i]));
+
+  const fitted = new Map<string, FittedColumn>();
+  for (const label of roles.labels) fitted.set(label.name, fitLabel(path, pickValues(label, rows), roles));
+  for (const input of roles.inputs) {
+    const training = pickValues(input, rows);
+    const reason = uselessness(input, training);
+    if (reason && (!wanted.has(input.name) || training.values.every(Number.isNaN))) {
+      notes.push(`the column ${quote(input.name)} is left out: it ${reason}`);
+    } else fitted.set(input.name, fitInput(path, training, scaling, missing));
+  }
+  const columns = names.map((name): FittedColumn => fitted.get(name) ?? { name, role: "ignored" });
+  const inputs = inputsOf({ columns });
+  const width = inputs.reduce((sum, input) => sum + widthOf(input), 0);
+  if (width === 0) throw new InputError(`${path} has no column to learn from: ${notes.at(-1)}`);
+  checkLimit(`the columns of ${path} would make`, width, "inputs", LIMITS.columns);
+  const intact = width === roles.inputs.length && inputs.length === width;
+  const shape = intact ? (picture ?? shapeOf(table, roles.inputs)) : [width];
+  return {
+    format: PREPROCESSING_FORMAT,
+    version: PREPROCESSING_VERSION,
+    scaling,
+    missing,
+    shape,
+    named,
+    columns,
+  };
+}

@@ -1,0 +1,14 @@
+/** Reads any data file or folder as a table. The parsers load on first use, to keep start-up quick. */
+import { existsSync } from "node:fs";
+import type { TableOptions } from "./column-types.ts";
+import { builtInMnistFolder } from "./folders.ts";
+import { isFolder } from "./source.ts";
+import type { Table } from "./table.ts";
+
+/** Reads a file, a folder, or the built-in digits by the name "mnist". */
+export async function readTable(path: string, options: TableOptions = {}): Promise<Table> {
+  const { readFile, readFolder } = await import("./readers.ts");
+  if (path === "mnist" && !existsSync(path))
+    return { ...(await readFolder(builtInMnistFolder(), options)), path };
+  return (await isFolder(path)) ? readFolder(path, options) : readFile(path, options);
+}

@@ -1,0 +1,63 @@
+/** Labelled examples with no fitted preprocessing: for CIFAR, and for models that came from elsewhere. */
+import type { Dataset } from "../core/dataset.ts";
+import { InputError } from "../support/errors.ts";
+import { sharedFloats } from "./arrays.ts";
+import { packBytes, usableRows, writeNumbers } from "./encode.ts";
+import { LIMITS } from "./limits.ts";
+import { readTable } from "./read.ts";
+import { chooseRoles, pixelShape, shapeOf } from "./roles.ts";
+import { rowRange } from "./split.ts";
+import { placeOf, type ReadOptions, type Table } from "./table.ts";
+import { quote } from "./text/cells.ts";
+
+/** Pixels are divided by 255 and other numbers stay as they are. A label that is a number is its own class. */
+export function unscaledRows(
+  table: Table,
+  wanted: Int32Array,
+  label: string | undefined,
+  notes: string[],
+): Dataset {
+  const roles = chooseRoles(table, { label, task: "classification" });
+  const { inputs } = roles;
+  notes.push(...roles.notes);
+  const worded = inputs.find((column) => column.categories);
+  if (worded) {
+    throw new InputError(
+      `${table.path}: the column ${quote(worded.name)} holds words, and the model has no preprocessing to turn them into numbers; leave it out with --ignore`,
+    );
+  }
+  const rows = usableRows(table, wanted, roles, "drop", notes);
+  const { values, categories } = roles.labels[0];
+  const labels = rows.map((row) => {
+    if (Number.isInteger(values[row]) && values[row] >= 0 && values[row] < LIMITS.categories)
+      return values[row];
+    throw new InputError(`${placeOf(table, row)}: the label ${values[row]} is not a class counted from 0`);
+  });
+  const described = { rows: rows.length, labels, ...(categories && { classNames: categories }) };
+  const picture = pixelShape(table, inputs);
+  if (picture) {
+    return {
+      ...described,
+      shape: picture,
+      inputs: packBytes(
+        inputs.map((input) => input.values),
+        rows,
+      ),
+      scale: 1 / 255,
+    };
+  }
+  const sink = { table, rows, into: sharedFloats(rows.length * inputs.length), width: inputs.length };
+  for (const [i, input] of inputs.entries()) writeNumbers(sink, i, input, { center: 0, spread: 1 });
+  return { ...described, shape: shapeOf(table, inputs), inputs: sink.into };
+}
+
+/** The examples to judge a classifier on that has no preprocessing: the set's own test part, or else all rows. */
+export async function loadUnscaled(
+  path: string,
+  options: ReadOptions & { label?: string } = {},
+): Promise<{ data: Dataset; notes: string[] }> {
+  const table = await readTable(path, options);
+  const notes = [...table.notes];
+  const rows = rowRange(table.rows - (table.testRows ?? table.rows), table.rows);
+  return { data: unscaledRows(table, rows, options.label, notes), notes };
+}
