@@ -51,4 +51,5 @@ export type { GuiderOptions } from "./training/guider-options.ts";
 export { meanSquaredError, softmaxCrossEntropy } from "./training/losses.ts";
 export { classShares, predictedClass, scoreClasses } from "./training/metrics.ts";
 export { adam, gradientDescent } from "./training/optimizers.ts";
+export { type PopulationOptions, population } from "./training/population.ts";
 export { utilization } from "./training/utilization.ts";

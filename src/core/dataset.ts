@@ -39,10 +39,23 @@ export function splitRows(flat: Float32Array, width: number): Float32Array[] {
   return Array.from({ length: flat.length / width }, (_, i) => flat.subarray(i * width, (i + 1) * width));
 }
 
+export function packTargets(given: {
+  labels?: ArrayLike<number>;
+  targets?: Rows;
+}): Pick<Dataset, "labels" | "targets"> {
+  const { labels, targets } = given;
+  return {
+    labels: labels && Int32Array.from(labels, (label, i) => checkInteger(`the label of row ${i}`, label, 0)),
+    targets: targets && flattenRows("targets", targets, targets[0].length),
+  };
+}
+
 /** Makes a data set from ordinary arrays: inputs, with class `labels` or wanted `targets` or neither. */
 export function dataset(examples: { inputs: Rows; labels?: ArrayLike<number>; targets?: Rows }): Dataset {
   const { inputs, labels, targets } = examples;
   if (inputs.length === 0) throw new InputError("a data set needs at least one row");
+  if (inputs[0]?.length === undefined)
+    throw new InputError("the inputs must be a list of rows, such as [[0, 1]]");
   for (const [what, rows] of Object.entries({ labels, targets })) {
     if (rows && rows.length !== inputs.length) {
       throw new InputError(`there are ${inputs.length} rows of inputs but ${rows.length} ${what}`);
@@ -52,8 +65,7 @@ export function dataset(examples: { inputs: Rows; labels?: ArrayLike<number>; ta
     rows: inputs.length,
     shape: [inputs[0].length],
     inputs: flattenRows("inputs", inputs, inputs[0].length),
-    labels: labels && Int32Array.from(labels, (label, i) => checkInteger(`the label of row ${i}`, label, 0)),
-    targets: targets && flattenRows("targets", targets, targets[0].length),
+    ...packTargets(examples),
   };
 }
 

@@ -1,0 +1,65 @@
+/** Losses: from a sample's outputs and targets to one number. Their gradients are derived. */
+import { parseFormula } from "../kernels/parse.ts";
+import { checkKeys } from "../support/checks.ts";
+import type { Ops } from "./ops.ts";
+import { checkNames, type Definition, type Params, Tunable, type Tuning } from "./params.ts";
+import type { Tensor } from "./tensor.ts";
+
+/** What a loss computes with. */
+export interface LossContext<P extends Params = Params> {
+  readonly ops: Ops;
+  /** The outputs, with the axes `neuron` and `batch`. */
+  readonly y: Tensor;
+  /** The targets, likewise. A label becomes a row that is 1 at its class and 0 elsewhere. */
+  readonly t: Tensor;
+  readonly params: { readonly [Name in keyof P]: Tensor };
+}
+
+/** What `defineLoss` takes. */
+export interface LossDefinition<P extends Params = Params> extends Definition<P> {
+  /**
+   * A formula in an output `y`, its target `t` and the parameters, which is averaged over the outputs.
+   * A loss that mixes outputs gives a function instead, which returns a tensor with the one axis `batch`.
+   */
+  readonly value: string | ((context: LossContext<P>) => Tensor);
+}
+
+/** A loss with its hyperparameters. */
+export class Loss<P extends Params = Params> extends Tunable<P> {
+  readonly #value: string | ((context: never) => Tensor);
+
+  /** @internal */
+  constructor(definition: LossDefinition<P>, tuning: Tuning<P>) {
+    super(definition, tuning);
+    this.#value = definition.value;
+  }
+
+  /** Each sample's loss. Call it to build one loss on another. */
+  build(context: LossContext): Tensor {
+    const value = this.#value;
+    if (typeof value !== "string") return value(context as never);
+    const { ops, y, t, params } = context;
+    const sum = ops.reduce("sum", ["neuron"], value, { ...params, y, t });
+    return ops.map("sum / count", { sum, count: y.size("neuron") });
+  }
+}
+
+/**
+ * Defines a loss. Call the result with any hyperparameters that differ.
+ *
+ * @example
+ * const logCosh = defineLoss({ name: "logCosh", value: "softplus(2 * (y - t)) - (y - t) - log(2)" });
+ */
+export function defineLoss<P extends Params = Record<never, number>>(
+  definition: LossDefinition<P>,
+): (params?: Tuning<P>) => Loss<P> {
+  const owner = `the loss ${definition.name}`;
+  checkKeys(owner, definition, ["name", "params", "check", "value"]);
+  const params = Object.keys(definition.params ?? {});
+  checkNames(owner, params, ["y", "t"]);
+  // Parsed now so that a mistake is reported where it was made.
+  if (typeof definition.value !== "function") {
+    parseFormula(definition.value, ["y", "t", ...params], `the value of ${owner}`);
+  }
+  return (tuning: Tuning<P> = {}): Loss<P> => new Loss(definition, tuning);
+}

@@ -1,0 +1,37 @@
+/** The interface behind every layer that is not made of neurons and edges: convolution, pooling, LSTM, … */
+import type { Ops } from "./ops.ts";
+import type { Tensor } from "./tensor.ts";
+import type { WeightSpec } from "./weights.ts";
+
+/** Sizes of a layer's axes, slowest first: `[channels, height, width]`. */
+export type Shape = readonly number[];
+
+/** What an operation computes with. */
+export interface OperationContext {
+  readonly ops: Ops;
+  /** One for each input, with the axes `neuron` and `batch`. */
+  readonly inputs: readonly Tensor[];
+  /** Those that the plan declared, each with the single axis `weight`. */
+  readonly weights: Readonly<Record<string, Tensor>>;
+  /** True in training steps; false in predictions and attacks. */
+  readonly training: boolean;
+  /** `size` numbers a sample (axes `neuron`, `batch`) that last from batch to batch. They start at 0. */
+  memory(name: string, size: number): { readonly last: Tensor; keep(next: Tensor): void };
+}
+
+/** An operation fitted to the shapes of its inputs. */
+export interface OperationPlan {
+  readonly shape: Shape;
+  readonly weights?: Readonly<Record<string, WeightSpec>>;
+  /** The forward pass. The result's axes other than `batch`, in their order, number the new layer's neurons. */
+  build(context: OperationContext): Tensor;
+}
+
+/** A kind of layer for `Network.apply`. It states its forward pass; the backward pass is derived. */
+export interface Operation {
+  readonly name: string;
+  /** What it was made from. Model files keep this, to make it again. */
+  readonly options?: object;
+  /** Throws an `InputError` if the shapes do not suit it. */
+  plan(shapes: readonly Shape[]): OperationPlan;
+}

@@ -1,0 +1,83 @@
+/** The named numbers of neuron kinds, losses and optimisers. */
+import { checkKeys, checkNumber } from "../support/checks.ts";
+import { InputError } from "../support/errors.ts";
+
+export type Params = Readonly<Record<string, number>>;
+
+/** A hyperparameter as a function of the number of training steps already made. */
+export type Schedule = (step: number) => number;
+
+/** Values for some of the parameters `P`, each a number or a schedule. */
+export type Tuning<P extends Params = Params> = { readonly [Name in keyof P]?: number | Schedule };
+
+/** What the definitions of neuron kinds, losses and optimisers have in common. */
+export interface Definition<P extends Params = Params> {
+  readonly name: string;
+  /** Each parameter with its default. Formulas may name them. */
+  readonly params?: P;
+  /** Returns what is wrong with these values, if anything. */
+  check?(params: NoInfer<P>): string | undefined;
+}
+
+export function checkNames(owner: string, names: readonly string[], reserved: readonly string[]): void {
+  const clash = names.find((name) => reserved.includes(name));
+  if (clash)
+    throw new InputError(`${owner} cannot name something "${clash}": its formulas already use that name`);
+}
+
+export function checkParams(definition: Definition, values: Params): void {
+  for (const [name, value] of Object.entries(values)) checkNumber(`${name} of ${definition.name}`, value);
+  const problem = definition.check?.(values);
+  if (problem) throw new InputError(`${definition.name}: ${problem}`);
+}
+
+/** `base` with the changes that are not undefined. */
+export function withChanges<T>(
+  owner: string,
+  base: Readonly<Record<string, T>>,
+  changes: Readonly<Record<string, T | undefined>>,
+): Record<string, T> {
+  if (typeof changes !== "object") throw new InputError(`${owner} takes its options as an object`);
+  checkKeys(owner, changes, Object.keys(base));
+  return Object.fromEntries(Object.entries(base).map(([name, value]) => [name, changes[name] ?? value]));
+}
+
+/** Something whose hyperparameters can change between steps without recompiling. */
+export class Tunable<P extends Params = Params> {
+  readonly name: string;
+  readonly #definition: Definition;
+  #params: Readonly<Record<string, number | Schedule>>;
+
+  /** @internal */
+  constructor(definition: Definition<P>, tuning: Tuning<P>) {
+    this.name = definition.name;
+    this.#definition = definition;
+    this.#params = definition.params ?? {};
+    this.set(tuning);
+  }
+
+  get params(): Readonly<Record<string, number | Schedule>> {
+    return this.#params;
+  }
+
+  /** Changes hyperparameters, from the next step on. */
+  set(changes: Tuning<P>): void {
+    const params = withChanges(this.name, this.#params, changes);
+    checkParams(this.#definition, valuesAt(params, 0));
+    this.#params = params;
+  }
+
+  /** The hyperparameters after `step` steps, with schedules applied. */
+  at(step: number): Params {
+    return valuesAt(this.#params, step);
+  }
+}
+
+function valuesAt(params: Readonly<Record<string, number | Schedule>>, step: number): Params {
+  const values: Record<string, number> = {};
+  for (const name in params) {
+    const value = params[name];
+    values[name] = typeof value === "function" ? value(step) : value;
+  }
+  return values;
+}

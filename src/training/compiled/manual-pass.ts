@@ -1,0 +1,142 @@
+/** Forward, backward and step as three programs, with the intermediate results kept for the user to read. */
+import { ProgramBuilder } from "../../compiler/builder.ts";
+import { termOf } from "../../compiler/emitter.ts";
+import { NetworkPass } from "../../compiler/pass.ts";
+import type { Plan } from "../../compiler/plan.ts";
+import { parseTerm } from "../../compiler/tape.ts";
+import { meanGradients, writeUpdates } from "../../compiler/update.ts";
+import type { WeightBlock } from "../../compiler/weight-layout.ts";
+import type { Dataset } from "../../core/dataset.ts";
+import { type Layer, type Neurons, placedSegments } from "../../core/neurons.ts";
+import { countOf, type Tensor } from "../../core/tensor.ts";
+import type { Weights } from "../../core/weights.ts";
+import type { Executable, Session } from "../../kernels/backend.ts";
+import type { BackwardOptions, EngineSettings, Quantity } from "../engine.ts";
+import { StagedFeed } from "./feed.ts";
+import { countSteps, randomKey, writeLoss } from "./step.ts";
+
+type Runnable = Pick<Executable, "run">;
+
+/** The backward pass for one choice of frozen layers and kept errors. */
+interface Backward {
+  readonly program: Runnable;
+  readonly losses: Tensor;
+  readonly gradients: ReadonlyMap<WeightBlock, Tensor>;
+  update?: { readonly program: Runnable; readonly trained: readonly WeightBlock[] };
+}
+
+export class ManualPass {
+  readonly #builder: ProgramBuilder;
+  readonly #plan: Plan;
+  readonly #settings: EngineSettings;
+  readonly #batch: number;
+  readonly #feed: StagedFeed;
+  readonly #pass: NetworkPass;
+  readonly #outputs: Tensor;
+  /** `kept` is the error that a layer carries into the next backward pass. */
+  readonly #tensors = new Map<Layer, Record<Quantity | "error" | "kept", Tensor>>();
+  readonly #backwards = new Map<string, Backward>();
+  #forward: Runnable | undefined;
+  #last: Backward | undefined;
+
+  constructor(session: Session, plan: Plan, settings: EngineSettings, batch: number, training: boolean) {
+    this.#builder = new ProgramBuilder(session);
+    this.#plan = plan;
+    this.#settings = settings;
+    this.#batch = batch;
+    const { emitter, ops } = this.#builder;
+    emitter.keepTemporaries = true;
+    this.#feed = new StagedFeed(this.#builder, plan, batch);
+    this.#pass = new NetworkPass(ops, plan, this.#feed.inputs, { training });
+    this.#outputs = this.#pass.outputs;
+    for (const layer of plan.order) {
+      const [error, kept] = [0, 1].map(() => emitter.state({ neuron: layer.size, batch }));
+      this.#tensors.set(layer, { sum: this.#pass.sums(layer), value: this.#pass.values(layer), error, kept });
+    }
+    this.#pass.applyUpdates();
+    emitter.keepTemporaries = false;
+  }
+
+  async forward(batch: Dataset): Promise<void> {
+    this.#forward ??= await this.#builder.compile();
+    this.#builder.seedRandom(randomKey(this.#settings));
+    this.#feed.write(batch);
+    await this.#forward.run();
+  }
+
+  async backward(batch: Dataset, { frozen = [], keepErrors = [] }: BackwardOptions): Promise<Float32Array> {
+    const key = this.#plan.order
+      .map((layer) => 2 * Number(frozen.includes(layer)) + Number(keepErrors.includes(layer)))
+      .join("");
+    const backward = this.#backwards.get(key) ?? (await this.#compileBackward(frozen, keepErrors));
+    this.#backwards.set(key, backward);
+    this.#last = backward;
+    this.#feed.write(batch);
+    await backward.program.run();
+    return this.#builder.read(backward.losses);
+  }
+
+  async step(): Promise<void> {
+    const last = this.#last as Backward;
+    if (!last.update) {
+      const gradients = new Map([...last.gradients].map(([block, gradient]) => [block, termOf(gradient)]));
+      const trained = writeUpdates(this.#builder, gradients, this.#settings, this.#settings.clock);
+      last.update = { trained, program: await this.#builder.compile() };
+    }
+    await last.update.program.run();
+    countSteps(this.#settings.clock, last.update.trained, 1);
+  }
+
+  async inspect(neurons: Neurons, quantity: Quantity | "error"): Promise<Float32Array> {
+    const rows = new Float32Array(this.#batch * neurons.size);
+    for (const { layer, start, size, position } of placedSegments(neurons)) {
+      const tensor = this.#tensorsOf(layer)[quantity];
+      const { offset, strides } = tensor.layout;
+      const stored = await this.#builder.read(tensor);
+      for (let sample = 0; sample < this.#batch; sample++) {
+        const first = offset + start * strides.neuron + sample * strides.batch;
+        for (let i = 0; i < size; i++)
+          rows[sample * neurons.size + position + i] = stored[first + i * strides.neuron];
+      }
+    }
+    return rows;
+  }
+
+  async gradients(weights: Weights): Promise<Float32Array> {
+    const { block, offset } = this.#plan.layout.place(weights);
+    const gradient = this.#last?.gradients.get(block);
+    if (!gradient) return new Float32Array(weights.size);
+    return (await this.#builder.read(gradient)).subarray(offset, offset + weights.size);
+  }
+
+  clearKeptErrors(): void {
+    for (const { kept } of this.#tensors.values())
+      this.#builder.write(kept, new Float32Array(countOf(kept.axes)));
+  }
+
+  dispose(): void {
+    this.#builder.dispose();
+  }
+
+  #tensorsOf(layer: Layer): Record<Quantity | "error" | "kept", Tensor> {
+    return this.#tensors.get(layer) as Record<Quantity | "error" | "kept", Tensor>;
+  }
+
+  async #compileBackward(frozen: readonly Layer[], keepErrors: readonly Layer[]): Promise<Backward> {
+    const { emitter } = this.#builder;
+    const onError = (layer: Layer, arrived: Tensor | undefined): Tensor => {
+      const { error, kept } = this.#tensorsOf(layer);
+      emitter.assign(error, parseTerm("arrived + kept", { arrived: arrived ?? 0, kept }));
+      emitter.assign(kept, termOf(keepErrors.includes(layer) ? error : 0));
+      return error;
+    };
+    const loss = writeLoss(this.#builder, this.#settings, this.#outputs, this.#feed.targets());
+    const losses = emitter.assign(emitter.state(loss.losses.axes), termOf(loss.losses));
+    const { weights } = this.#pass.backward(loss.seed, { frozen: new Set(frozen), onError });
+    const gradients = new Map<WeightBlock, Tensor>();
+    for (const [block, gradient] of meanGradients(this.#plan.layout, weights, this.#batch)) {
+      gradients.set(block, emitter.assign(emitter.state(block.values.axes), gradient));
+    }
+    return { program: await this.#builder.compile(), losses, gradients };
+  }
+}

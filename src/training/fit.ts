@@ -1,0 +1,208 @@
+/** The loop over epochs, and the rules that end it. */
+import type { Dataset } from "../core/dataset.ts";
+import type { Layer } from "../core/neurons.ts";
+import { Random } from "../core/random.ts";
+import type { Weights } from "../core/weights.ts";
+import { checkInteger, checkKeys, checkNumber, checkPositive } from "../support/checks.ts";
+import { InputError } from "../support/errors.ts";
+import type { Engine, Trainer } from "./engine.ts";
+import { checkInputs, checkTargets } from "./examples.ts";
+import type { LearnGuider } from "./guider.ts";
+import { currentScope } from "./scope.ts";
+
+/** Under a time limit, the steps between two looks at the clock double until they take this long. */
+const MILLISECONDS_BETWEEN_CHECKS = 100;
+
+/** What one epoch came to. */
+export type EpochRecord = {
+  /** Counts from 1, through all of the guider's training. */
+  readonly epoch: number;
+  /** The mean loss of the training samples, each as it was when its step was made. */
+  readonly loss: number;
+  readonly validationLoss?: number;
+  /** In percent. */
+  readonly validationAccuracy?: number;
+};
+
+/** Reasons to end training before the last epoch. */
+export interface StopRules {
+  /**
+   * Stop after this many epochs in a row without a better loss (the validation loss, if there is one).
+   * However training then ends, the weights of the best epoch are put back.
+   */
+  readonly patience?: number;
+  /** The least fall of the loss that counts as better. Without `patience`, the first smaller fall stops. */
+  readonly tolerance?: number;
+  /** Stop after this many steps. */
+  readonly steps?: number;
+  /** Stop after about this long. The result then depends on the machine. */
+  readonly seconds?: number;
+}
+
+/** Options of `LearnGuider.fit`. */
+export interface FitOptions {
+  /** 1 by default. */
+  readonly epochs?: number;
+  /** 32 by default. An epoch's last batch may be shorter. */
+  readonly batchSize?: number;
+  /** Whether each epoch takes the rows in a new seeded order. True by default. */
+  readonly shuffle?: boolean;
+  /** Scored after each epoch. */
+  readonly validation?: Dataset;
+  /** Layers whose incoming weights are not trained. */
+  readonly frozen?: readonly Layer[];
+  readonly stop?: StopRules;
+  /** Called after each epoch. It may use the guider and edit the network; returning `"stop"` ends training. */
+  readonly onEpoch?: (record: EpochRecord) => unknown;
+}
+
+/** What `LearnGuider.fit` did. */
+export interface History {
+  readonly epochs: readonly EpochRecord[];
+  readonly stoppedBy: "epochs" | "onEpoch" | keyof StopRules;
+}
+
+/** Throws if the loss of training step `step` (from 1) is not finite. */
+export function checkLoss(loss: number, step: number): number {
+  if (Number.isFinite(loss)) return loss;
+  throw new Error(`the loss became ${loss} at step ${step}; a lower learning rate or clipping may help`);
+}
+
+function checkOptions(options: FitOptions): void {
+  checkKeys("fit", options, ["epochs", "batchSize", "shuffle", "validation", "frozen", "stop", "onEpoch"]);
+  const { epochs = 1, batchSize = 1, stop = {} } = options;
+  checkKeys("stop", stop, ["patience", "tolerance", "steps", "seconds"]);
+  if (epochs !== Infinity) checkInteger("epochs", epochs, 0);
+  else if (!options.onEpoch && Object.values(stop).every((rule) => rule === undefined)) {
+    throw new InputError("endless epochs need a stop rule");
+  }
+  checkInteger("batchSize", batchSize);
+  checkInteger("stop.patience", stop.patience ?? 1);
+  checkInteger("stop.steps", stop.steps ?? 1);
+  checkNumber("stop.tolerance", stop.tolerance ?? 0, 0);
+  checkPositive("stop.seconds", stop.seconds ?? 1);
+}
+
+class Fit {
+  readonly #guider: LearnGuider;
+  readonly #data: Dataset;
+  readonly #options: FitOptions;
+  readonly #stop: StopRules;
+  readonly #lastStep: number;
+  readonly #deadline: number;
+  #compiled: { readonly engine: Engine; readonly trainer: Trainer } | undefined;
+  #best: { loss: number; staleEpochs: number; weights?: Map<Weights, Float32Array>; revision?: number } = {
+    loss: Infinity,
+    staleEpochs: 0,
+  };
+
+  constructor(guider: LearnGuider, data: Dataset, options: FitOptions) {
+    this.#guider = guider;
+    this.#data = data;
+    this.#options = options;
+    this.#stop = options.stop ?? {};
+    this.#lastStep = guider.steps + (this.#stop.steps ?? Infinity);
+    this.#deadline = performance.now() + 1000 * (this.#stop.seconds ?? Infinity);
+  }
+
+  async run(): Promise<History> {
+    const guider = this.#guider;
+    const epochs: EpochRecord[] = [];
+    let stoppedBy: History["stoppedBy"] | undefined;
+    try {
+      while (!stoppedBy && epochs.length < (this.#options.epochs ?? 1)) {
+        const loss = await guider.host.use((engine) => this.#epoch(engine));
+        const record = { epoch: guider.epochs, loss, ...(await this.#validate()) };
+        epochs.push(record);
+        currentScope().onEpoch?.(record, guider);
+        const stalled = await this.#judge(record);
+        stoppedBy =
+          (await this.#options.onEpoch?.(record)) === "stop" ? "onEpoch" : (stalled ?? this.#limit());
+      }
+    } finally {
+      this.#release();
+    }
+    const { weights, revision } = this.#best;
+    // Weights from before an edit do not describe the network as it is now.
+    if (weights && revision === guider.network.revision) {
+      await guider.host.use((engine) => guider.host.write(engine, weights));
+    }
+    return { epochs, stoppedBy: stoppedBy ?? "epochs" };
+  }
+
+  /** An engine that has been replaced has already freed its trainer. */
+  #release(): void {
+    const compiled = this.#compiled;
+    if (compiled && this.#guider.host.holds(compiled.engine)) compiled.trainer.dispose();
+  }
+
+  #limit(): "steps" | "seconds" | undefined {
+    if (this.#guider.steps >= this.#lastStep) return "steps";
+    return performance.now() >= this.#deadline ? "seconds" : undefined;
+  }
+
+  async #epoch(engine: Engine): Promise<number> {
+    const guider = this.#guider;
+    const { rows } = this.#data;
+    const { shuffle = true, frozen = [] } = this.#options;
+    const batchSize = Math.min(this.#options.batchSize ?? 32, rows);
+    if (this.#compiled?.engine !== engine) {
+      const data = checkTargets(checkInputs(this.#data, guider.host.widths), guider.host.widths);
+      guider.checkTrainable();
+      guider.host.checkFrozen(frozen);
+      this.#compiled = { engine, trainer: await engine.trainer(data, batchSize, frozen) };
+    }
+    const { trainer } = this.#compiled;
+    const random = new Random(guider.seed, `shuffle ${guider.epochs}`);
+    trainer.begin(shuffle ? random.permutation(rows) : Int32Array.from({ length: rows }, (_, row) => row));
+
+    const before = guider.steps;
+    const planned = Math.min(Math.ceil(rows / batchSize), this.#lastStep - before);
+    let done = 0;
+    let chunk = this.#deadline === Infinity ? planned : 1;
+    do {
+      const [count, began] = [Math.min(chunk, planned - done), performance.now()];
+      await trainer.run(done, count);
+      done += count;
+      if (performance.now() - began < MILLISECONDS_BETWEEN_CHECKS) chunk *= 2;
+    } while (done < planned && !this.#limit());
+    guider.settings.clock.epochs++;
+    const losses = (await trainer.losses()).subarray(0, done);
+    return (
+      losses.reduce((sum, loss, i) => sum + checkLoss(loss, before + i + 1), 0) /
+      Math.min(rows, done * batchSize)
+    );
+  }
+
+  async #validate(): Promise<Partial<EpochRecord>> {
+    const { validation } = this.#options;
+    if (!validation) return {};
+    const { loss, accuracy } = await this.#guider.evaluate(validation);
+    return { validationLoss: loss, ...(!Number.isNaN(accuracy) && { validationAccuracy: accuracy }) };
+  }
+
+  async #judge({
+    loss: trainingLoss,
+    validationLoss,
+  }: EpochRecord): Promise<"patience" | "tolerance" | undefined> {
+    const { patience, tolerance } = this.#stop;
+    if (patience === undefined && tolerance === undefined) return undefined;
+    const loss = validationLoss ?? trainingLoss;
+    if (loss < this.#best.loss - (tolerance ?? 0)) {
+      this.#best = { loss, staleEpochs: 0, revision: this.#guider.network.revision };
+      if (patience === undefined) return undefined;
+      const states = await this.#guider.host.use((engine) => engine.states());
+      this.#best.weights = new Map([...states].map(([weights, { values }]) => [weights, values]));
+      return undefined;
+    }
+    if (patience === undefined) return "tolerance";
+    return ++this.#best.staleEpochs >= patience ? "patience" : undefined;
+  }
+}
+
+export async function fitEpochs(guider: LearnGuider, data: Dataset, options: FitOptions): Promise<History> {
+  checkOptions(options);
+  if (!(data?.rows >= 1))
+    throw new InputError("fit needs a data set, such as dataset({ inputs, labels }) makes");
+  return new Fit(guider, data, options).run();
+}

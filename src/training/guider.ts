@@ -1,0 +1,325 @@
+/** The runner that holds a network's weights, and trains and evaluates it. */
+import { selectBackend } from "../backends/select.ts";
+import { type Dataset, type Rows, splitRows } from "../core/dataset.ts";
+import { Network } from "../core/network.ts";
+import { layersOf, type Neurons } from "../core/neurons.ts";
+import { checkWeights } from "../core/weights.ts";
+import { checkKeys } from "../support/checks.ts";
+import { InputError } from "../support/errors.ts";
+import { CompiledEngine } from "./compiled/engine.ts";
+import type { BackwardOptions, Engine, EngineSettings, Quantity } from "./engine.ts";
+import { EngineHost, type States } from "./engine-host.ts";
+import { checkInputs, checkTargets, type Targets, withTargets } from "./examples.ts";
+import { checkLoss, type FitOptions, fitEpochs, type History } from "./fit.ts";
+import { checkGuiderOptions, type GuiderOptions } from "./guider-options.ts";
+import { type ClassScores, scoreClasses } from "./metrics.ts";
+import { currentScope } from "./scope.ts";
+import { arraysOf, countWeights, fillTarget, readTarget, type Weighted } from "./weight-access.ts";
+
+/** A network's results on a data set. Without labels the class scores are NaN; without a loss, so is `loss`. */
+export interface Evaluation extends ClassScores {
+  /** The mean over the rows. */
+  readonly loss: number;
+}
+
+/** All that training has come to, from which it can go on as if it had never stopped. */
+export interface Checkpoint {
+  readonly states: States;
+  readonly steps: number;
+  readonly epochs: number;
+}
+
+/** The pass under the caller's control, and how far it has come. */
+interface Pass {
+  readonly engine: Engine;
+  readonly batch: Dataset;
+  stage: "forward" | "backward" | "stepped";
+}
+
+/**
+ * Trains and runs a network. Samples go in and come out as one row of numbers each.
+ *
+ * @example
+ * const guider = await LearnGuider.create(net, { loss: softmaxCrossEntropy(), optimizer: adam(), seed: 1 });
+ * await guider.fit(train, { epochs: 10, batchSize: 64 });
+ * const { accuracy } = await guider.evaluate(test);
+ */
+export class LearnGuider {
+  readonly network: Network;
+  /** @internal */
+  readonly settings: EngineSettings;
+  /** @internal */
+  readonly host: EngineHost;
+  #pass: Pass | undefined;
+
+  private constructor(network: Network, settings: EngineSettings, host: EngineHost) {
+    this.network = network;
+    this.settings = settings;
+    this.host = host;
+  }
+
+  /** Draws the starting weights and checks the graph. One network can have any number of guiders. */
+  static create(network: Network, options: GuiderOptions = {}): Promise<LearnGuider> {
+    return LearnGuider.resume(network, options, { states: new Map(), steps: 0, epochs: 0 });
+  }
+
+  /** @internal Weights that the checkpoint lacks start as usual. */
+  static async resume(network: Network, options: GuiderOptions, from: Checkpoint): Promise<LearnGuider> {
+    if (!(network instanceof Network)) throw new InputError("a guider needs a Network");
+    checkGuiderOptions(options);
+    const scope = currentScope();
+    const {
+      seed = scope.seed ?? 1,
+      threads = scope.threads,
+      backend: wanted = scope.backend ?? "auto",
+    } = options;
+    const backend = typeof wanted === "string" ? await selectBackend(wanted) : wanted;
+    const settings = { ...options, seed, clock: { steps: from.steps, epochs: from.epochs } };
+    const open = (states: States): Promise<Engine> =>
+      CompiledEngine.open(network, states, settings, { backend, threads });
+    const guider = new LearnGuider(network, settings, new EngineHost(network, seed, from.states, open));
+    await guider.host.use(() => undefined);
+    scope.onGuider?.(guider);
+    return guider;
+  }
+
+  get seed(): number {
+    return this.settings.seed;
+  }
+
+  /** The name of the back end that computes. */
+  get backend(): string {
+    return this.host.engineName;
+  }
+
+  /** Training steps made so far. */
+  get steps(): number {
+    return this.settings.clock.steps;
+  }
+
+  /** Epochs of `fit` so far. */
+  get epochs(): number {
+    return this.settings.clock.epochs;
+  }
+
+  get disposed(): boolean {
+    return this.host.disposed;
+  }
+
+  /** Trains on a data set. Throws, naming the step, if the loss stops being finite. */
+  fit(data: Dataset, options: FitOptions = {}): Promise<History> {
+    return fitEpochs(this, data, options);
+  }
+
+  /** One training step on one batch. Returns the batch's mean loss before the step. */
+  learn(inputs: Dataset | Rows, targets?: Targets): Promise<number> {
+    return this.host.use(async (engine) => {
+      this.checkTrainable();
+      const batch = this.#labelled(inputs, targets);
+      return checkLoss((await engine.learn(batch)) / batch.rows, this.steps);
+    });
+  }
+
+  /** The loss, accuracy and F1 on a data set. */
+  evaluate(data: Dataset): Promise<Evaluation> {
+    return this.host.use(async (engine) => {
+      const { outputs } = this.network;
+      const checked = this.#labelled(data);
+      const { values, losses } = await engine.probe(
+        checked,
+        outputs,
+        "value",
+        this.settings.loss !== undefined,
+      );
+      const scores =
+        checked.labels && outputs.size > 1 && scoreClasses(splitRows(values, outputs.size), checked.labels);
+      const loss = losses ? losses.reduce((sum, one) => sum + one, 0) / checked.rows : Number.NaN;
+      return { loss, ...(scores || { accuracy: Number.NaN, f1: Number.NaN, classF1: [] }) };
+    });
+  }
+
+  /** The outputs for each sample. They do not depend on the other samples. */
+  async predict(inputs: Dataset | Rows): Promise<Float32Array[]> {
+    return this.probe(inputs, this.network.outputs);
+  }
+
+  /** Like `predict`, for the values or weighted sums of any neurons. */
+  probe(inputs: Dataset | Rows, neurons: Neurons, quantity: Quantity = "value"): Promise<Float32Array[]> {
+    return this.host.use(async (engine) => {
+      this.#checkReading(neurons, quantity, ["value", "sum"]);
+      const data = { ...checkInputs(inputs, this.host.widths), labels: undefined, targets: undefined };
+      return splitRows((await engine.probe(data, neurons, quantity, false)).values, neurons.size);
+    });
+  }
+
+  /**
+   * The gradient of each sample's loss by its inputs. With `hiddenSlopes`, error also crosses dead
+   * immortal neurons as it does in training, and the result is no longer the true gradient.
+   */
+  inputGradients(
+    inputs: Dataset | Rows,
+    targets?: Targets,
+    options: { readonly hiddenSlopes?: boolean } = {},
+  ): Promise<Float32Array[]> {
+    return this.host.use(async (engine) => {
+      checkKeys("inputGradients", options, ["hiddenSlopes"]);
+      this.#checkLoss();
+      const gradients = await engine.inputGradients(
+        this.#labelled(inputs, targets),
+        options.hiddenSlopes ?? false,
+      );
+      return splitRows(gradients, this.host.widths.inputs);
+    });
+  }
+
+  /** Starts a step by hand, to be followed by `backward` and `step`. Returns the outputs. */
+  forward(inputs: Dataset | Rows, options: { readonly training?: boolean } = {}): Promise<Float32Array[]> {
+    return this.host.use(async (engine) => {
+      checkKeys("forward", options, ["training"]);
+      const batch = checkInputs(inputs, this.host.widths);
+      await engine.forward({ ...batch, labels: undefined, targets: undefined }, options.training ?? true);
+      this.#pass = { engine, batch, stage: "forward" };
+      return splitRows(await engine.inspect(this.network.outputs, "value"), this.host.widths.outputs);
+    });
+  }
+
+  /** Finds the errors and gradients of the last `forward`, and changes no weight. Returns each sample's loss. */
+  backward(targets?: Targets, options: BackwardOptions = {}): Promise<Float32Array> {
+    return this.host.use(async (engine) => {
+      checkKeys("backward", options, ["frozen", "keepErrors"]);
+      const pass = this.#currentPass(engine, "backward");
+      this.#checkLoss();
+      this.host.checkFrozen(options.frozen ?? []);
+      this.host.checkLayers(options.keepErrors ?? []);
+      const losses = await engine.backward(this.#labelled(pass.batch, targets), options);
+      pass.stage = "backward";
+      return losses;
+    });
+  }
+
+  /** Lets the optimiser apply the gradients of the last `backward`. */
+  step(): Promise<void> {
+    return this.host.use(async (engine) => {
+      const pass = this.#currentPass(engine, "step");
+      if (pass.stage !== "backward") throw new InputError("each step needs a call of backward before it");
+      this.checkTrainable();
+      await engine.step();
+      pass.stage = "stepped";
+    });
+  }
+
+  /** For each sample, the neurons' values or sums in the last `forward`, or their errors in the last `backward`. */
+  read(neurons: Neurons, quantity: Quantity | "error" = "value"): Promise<Float32Array[]> {
+    return this.host.use(async (engine) => {
+      this.#checkReading(neurons, quantity, ["value", "sum", "error"]);
+      this.#currentPass(engine, `reading ${quantity}s`, quantity === "error");
+      return splitRows(await engine.inspect(neurons, quantity), neurons.size);
+    });
+  }
+
+  /** The gradients of the batch's mean loss in the last `backward`, before penalties and clipping. */
+  gradients(target: Weighted): Promise<Float32Array> {
+    return this.host.use((engine) => {
+      this.host.checkWeights(arraysOf(target));
+      this.#currentPass(engine, "reading gradients", true);
+      return readTarget(target, (weights) => engine.gradients(weights));
+    });
+  }
+
+  /** A copy of the weights, in the order of their edges. */
+  weights(target: Weighted): Promise<Float32Array> {
+    return this.host.use((engine) => {
+      this.host.checkWeights(arraysOf(target));
+      return readTarget(target, (weights) => engine.readWeights(weights));
+    });
+  }
+
+  /** Overwrites weights, with one number for all or one for each. The optimiser's state stays. */
+  setWeights(target: Weighted, values: number | ArrayLike<number>): Promise<void> {
+    return this.host.use(async (engine) => {
+      const [arrays, count] = [arraysOf(target), countWeights(target)];
+      this.host.checkWeights(arrays);
+      const given = typeof values === "number" ? new Float64Array(count).fill(values) : values;
+      const checked = checkWeights(arrays[0].name, given, count);
+      await this.host.write(
+        engine,
+        await fillTarget(target, checked, (weights) => engine.readWeights(weights)),
+      );
+    });
+  }
+
+  /** Sets all the listed weights to their mean. Their optimiser states stay separate. */
+  async averageWeights(...targets: readonly Weighted[]): Promise<void> {
+    const all = (await Promise.all(targets.map((target) => this.weights(target)))).flatMap((values) => [
+      ...values,
+    ]);
+    const mean = all.reduce((sum, value) => sum + value, 0) / all.length;
+    for (const target of targets) await this.setWeights(target, mean);
+  }
+
+  /** Forgets the optimiser's state for whole connections or arrays of weights; without arguments, for all. */
+  resetOptimizer(...targets: readonly Exclude<Weighted, { index: number }>[]): Promise<void> {
+    return this.host.use(() => {
+      const arrays = new Set(targets.length > 0 ? targets.flatMap(arraysOf) : this.network.weights);
+      this.host.checkWeights([...arrays]);
+      return this.host.rebuild((states) => {
+        for (const [weights, { values }] of states) {
+          if (arrays.has(weights)) states.set(weights, { values, moments: {}, age: 0 });
+        }
+      });
+    });
+  }
+
+  /** Zeroes kept errors, and the state that recurrent layers carry from batch to batch. */
+  clearMemory(): Promise<void> {
+    return this.host.use((engine) => engine.clearMemory());
+  }
+
+  /** Frees the back end's memory. In a study the runner does this. */
+  dispose(): void {
+    this.host.dispose();
+  }
+
+  /** @internal */
+  checkpoint(): Promise<Checkpoint> {
+    return this.host.use(async (engine) => ({ states: await engine.states(), ...this.settings.clock }));
+  }
+
+  /** @internal */
+  checkTrainable(): void {
+    this.#checkLoss();
+    if (this.settings.optimizer) return;
+    const orphan = this.network.weights.find(({ spec }) => !spec.fixed && !spec.optimizer);
+    if (orphan)
+      throw new InputError(
+        `nothing trains ${orphan.name}: create the guider with an optimizer, such as adam()`,
+      );
+  }
+
+  #checkLoss(): void {
+    if (!this.settings.loss)
+      throw new InputError("this needs a loss: create the guider with one, such as meanSquaredError()");
+  }
+
+  #checkReading(neurons: Neurons, quantity: string, known: readonly string[]): void {
+    this.host.checkLayers(layersOf(neurons));
+    if (!known.includes(quantity))
+      throw new InputError(`cannot read "${quantity}"; choose from ${known.join(", ")}`);
+  }
+
+  #labelled(inputs: Dataset | Rows, targets?: Targets): Dataset {
+    const { widths } = this.host;
+    const data = checkInputs(inputs, widths);
+    return targets === undefined ? checkTargets(data, widths) : withTargets(data, targets, widths);
+  }
+
+  #currentPass(engine: Engine, action: string, needsBackward = false): Pass {
+    const pass = this.#pass;
+    if (!pass) throw new InputError(`${action} needs a call of forward before it`);
+    if (pass.engine !== engine)
+      throw new InputError(`the network was recompiled; call forward again before ${action}`);
+    if (needsBackward && pass.stage === "forward")
+      throw new InputError(`${action} needs a call of backward before it`);
+    return pass;
+  }
+}

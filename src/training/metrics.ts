@@ -1,0 +1,59 @@
+/** Scores of a classifier's outputs. */
+import type { Rows } from "../core/dataset.ts";
+import { checkInteger } from "../support/checks.ts";
+import { InputError } from "../support/errors.ts";
+
+/** How well outputs name the right classes. */
+export interface ClassScores {
+  /** In percent. */
+  readonly accuracy: number;
+  /** The mean of `classF1`, weighted by each class's share. A NaN counts as 0. */
+  readonly f1: number;
+  /** From 0 to 1; NaN for a class that is neither present nor predicted. */
+  readonly classF1: readonly number[];
+}
+
+/** The index of the largest output. Ties go to the lowest index. */
+export function predictedClass(outputs: ArrayLike<number>): number {
+  let best = 0;
+  for (let i = 1; i < outputs.length; i++) if (outputs[i] > outputs[best]) best = i;
+  return best;
+}
+
+function countByClass(labels: ArrayLike<number>, classes: number): number[] {
+  const counts = new Array<number>(classes).fill(0);
+  for (let row = 0; row < labels.length; row++) {
+    counts[checkInteger(`the label of row ${row}`, labels[row], 0, classes - 1)]++;
+  }
+  return counts;
+}
+
+/** Each class's share of the labels. */
+export function classShares(labels: ArrayLike<number>, classes: number): number[] {
+  return countByClass(labels, classes).map((count) => count / labels.length);
+}
+
+/** Accuracy and F1. `weights` are the classes' weights in the F1, by default their shares of `labels`. */
+export function scoreClasses(
+  outputs: Rows,
+  labels: ArrayLike<number>,
+  weights?: readonly number[],
+): ClassScores {
+  if (outputs.length !== labels.length || outputs.length === 0) {
+    throw new InputError(`cannot score ${outputs.length} rows of outputs against ${labels.length} labels`);
+  }
+  const classes = outputs[0].length;
+  if (weights && weights.length !== classes) {
+    throw new InputError(`there are ${classes} classes but ${weights.length} class weights`);
+  }
+  const predictions = outputs.map(predictedClass);
+  const hits = predictions.filter((prediction, row) => prediction === labels[row]);
+  const [present, predicted, right] = [labels, predictions, hits].map((list) => countByClass(list, classes));
+  const classF1 = right.map((count, label) => (2 * count) / (present[label] + predicted[label]));
+  const shares = weights ?? classShares(labels, classes);
+  return {
+    accuracy: (100 * hits.length) / labels.length,
+    f1: classF1.reduce((sum, f1, label) => sum + shares[label] * (f1 || 0), 0),
+    classF1,
+  };
+}
