@@ -102,6 +102,16 @@ export async function runAndReport(
   return { ...result, folder };
 }
 
-async function summarize(folder: string, _report: boolean): Promise<void> {
-  console.error(`Log: ${join(folder, RUNS_FILE)}`);
+async function summarize(folder: string, report: boolean): Promise<void> {
+  const { summarizeStudy, writeStudyReport } = await import("../analysis/study.ts");
+  const written = [join(folder, RUNS_FILE)];
+  try {
+    console.log(await summarizeStudy(folder));
+    if (report) written.push(await writeStudyReport(folder));
+  } catch (error) {
+    // The runs are safe, and that is what the exit code is about.
+    if (!(error instanceof InputError)) throw error;
+    console.error(`warning: ${error.message}`);
+  }
+  console.error(`Wrote ${written.join(" and ")}`);
 }

@@ -10,6 +10,7 @@ import { dirname, extname, isAbsolute, join, relative, sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, Loader, OnResolveArgs, OnResolveResult, PluginBuild } from "esbuild";
 import { InputError } from "../support/errors.ts";
+import { bundleName } from "./describe-error.ts";
 import { CODE_FOLDER, ownModule } from "./installation.ts";
 
 export interface Bundle {
@@ -70,9 +71,8 @@ export async function bundleExperiment(file: string): Promise<Bundle> {
       mainFields: ["main"],
       // For helpers written in CommonJS.
       banner: { js: `const require = (await import("node:module")).createRequire(${fileUrl});` },
-      footer: { js: `//# sourceURL=${pathToFileURL(`${file}.bundle`).href}` },
+      footer: { js: `//# sourceURL=${bundleName(file)}` },
       sourcemap: "inline",
-      sourceRoot: `${pathToFileURL(folder).href}/`,
       sourcesContent: false,
       logLevel: "silent",
       plugins: [{ name: "axonlab", setup }],

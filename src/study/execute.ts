@@ -3,8 +3,8 @@ import type { Backend } from "../kernels/backend.ts";
 import { InputError } from "../support/errors.ts";
 import type { LearnGuider } from "../training/guider.ts";
 import { type RunScope, withScope } from "../training/scope.ts";
+import { describeError } from "./describe-error.ts";
 import { checkMetricName, type Experiment, type Metrics } from "./experiment.ts";
-import { describeError } from "./load.ts";
 import type { Figures, Job, Outcome, RunSetup } from "./runner.ts";
 
 export const SECONDS = "seconds";

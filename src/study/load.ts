@@ -1,6 +1,6 @@
 /** Turns an experiment's bundle into the experiment, on any thread. */
-import { fileURLToPath } from "node:url";
-import { InputError, messageOf } from "../support/errors.ts";
+import { InputError } from "../support/errors.ts";
+import { describeError, rememberBundle } from "./describe-error.ts";
 import { checkExperiment, type Experiment } from "./experiment.ts";
 import { CODE_FOLDER } from "./installation.ts";
 
@@ -17,8 +17,7 @@ export interface ExperimentCode extends ExperimentSource {
 }
 
 export async function instantiate(code: ExperimentCode): Promise<Experiment> {
-  // So that a failure names the line of the user's file, not of the bundle.
-  process.setSourceMapsEnabled(true);
+  rememberBundle(code.file, code.url);
   try {
     const exported = (await import(code.url)).default;
     if (exported === undefined) {
@@ -29,23 +28,9 @@ export async function instantiate(code: ExperimentCode): Promise<Experiment> {
     return experiment;
   } catch (error) {
     if (code.file.startsWith(CODE_FOLDER)) throw error;
-    const cause = describeError(error).replaceAll(code.url, code.file);
+    const cause = describeError(error);
     throw new InputError(
       `cannot load ${code.file}: ${cause.replace(/'file:[^']*\/index\.[jt]s'/, "axonlab")}`,
     );
   }
-}
-
-/** An error's message, with the innermost place in the user's own code that it passed through. */
-export function describeError(error: unknown): string {
-  if (!(error instanceof Error)) return messageOf(error);
-  const kind = error.name === "Error" || error instanceof InputError ? "" : `${error.name}: `;
-  const frames = (error.stack ?? "").matchAll(/^ +at (?:[^(\n]*\(|async )?(.+):(\d+):\d+\)?$/gm);
-  for (const [, place, line] of frames) {
-    const path = place.startsWith("file:") ? fileURLToPath(place) : place;
-    if (/^(node|data|wasm):|\.bundle$/.test(path) || path.startsWith(CODE_FOLDER)) continue;
-    if (path.replace(/.*node_modules[\\/]axonlab/, "").includes("node_modules")) continue;
-    return `${kind}${error.message} (${path.replace(/.*[\\/]/, "")}:${line})`;
-  }
-  return `${kind}${error.message}`;
 }

@@ -1,9 +1,9 @@
 /** Does many seeds of a configuration in the same dispatches, on a back end that has `together`. */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Backend } from "../kernels/backend.ts";
+import { describeError } from "./describe-error.ts";
 import { execute } from "./execute.ts";
 import type { Experiment } from "./experiment.ts";
-import { describeError } from "./load.ts";
 import { type Job, type Outcome, type Runner, type RunSetup, withTimeout } from "./runner.ts";
 
 const GATHER_MS = 20;

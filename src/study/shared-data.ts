@@ -1,8 +1,8 @@
 /** Loads a study's data, checksums it, and moves its arrays into memory that all threads share. */
 import { createHash } from "node:crypto";
 import { InputError } from "../support/errors.ts";
+import { describeError } from "./describe-error.ts";
 import type { Experiment } from "./experiment.ts";
-import { describeError } from "./load.ts";
 import type { Settings } from "./settings.ts";
 
 export interface SharedData {
