@@ -1,5 +1,15 @@
 /** The public API. Everything here is kept for good, so add to it with care. */
 
+export type { ReadoutData } from "./analysis/readout/examples.ts";
+export { loadReadout, saveReadout } from "./analysis/readout/file.ts";
+export {
+  fitReadout,
+  type ReadoutPath,
+  type ReadoutPathOptions,
+  type ReadoutSize,
+  readoutPath,
+} from "./analysis/readout/path.ts";
+export type { Readout } from "./analysis/readout/readout.ts";
 export { defineExperiment } from "./cli/define-experiment.ts";
 export type { Connection, Edge } from "./core/connection.ts";
 export type { Rows } from "./core/dataset.ts";

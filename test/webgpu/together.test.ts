@@ -54,6 +54,11 @@ describeWebGpu("a population", (gpu) => {
     expect(all.result[76]).not.toEqual(alone.result);
   });
 
+  test("of one starts on an idle device", async () => {
+    const [history] = await Promise.all(together(1, (backend) => train(backend, 0, [1]), another(gpu)));
+    expect(history).toEqual(await train(gpu, 0, [1]));
+  });
+
   test("may stop early, run longer, throw, sleep and open more sessions", async () => {
     const members = [
       (backend: Backend) => train(backend, 0, [2]),

@@ -47,11 +47,6 @@ const NOT_MAIN_THREAD: Obstacle = {
   mend: "use it from the main thread, where a population does the job of workers",
 };
 
-/** Costs microseconds. False means that there is certainly no real GPU for this thread. */
-export function mayHaveGpu(): boolean {
-  return isMainThread && (process.platform !== "linux" || DEVICE_NODES.some((node) => existsSync(node)));
-}
-
 function packageUrl(): string | undefined {
   try {
     return pathToFileURL(createRequire(import.meta.url).resolve("webgpu")).href;
@@ -71,7 +66,9 @@ function readProbe(error: Error | null, stdout: string, stderr: string): Adapter
   const answer = stdout.slice(stdout.lastIndexOf("\n") + 1);
   const found = JSON.parse(answer) as { name: string; fallback: boolean } | null;
   if (!found) return NO_ADAPTER;
-  return { name: found.name, software: found.fallback || SOFTWARE_NAMES.test(found.name) };
+  // Dawn gives names such as "apple-m2-".
+  const name = found.name.replaceAll("-", " ").trim();
+  return { name, software: found.fallback || SOFTWARE_NAMES.test(name) };
 }
 
 /** In a child process, because Dawn prints warnings that nothing can silence, and drivers can crash. */
@@ -91,4 +88,11 @@ let probed: Promise<Adapter | Obstacle> | undefined;
 export function findAdapter(): Promise<Adapter | Obstacle> {
   probed ??= probe();
   return probed;
+}
+
+/** On Linux without a GPU this costs microseconds: no process is started. */
+export async function findRealGpu(): Promise<Adapter | undefined> {
+  if (process.platform === "linux" && !DEVICE_NODES.some((node) => existsSync(node))) return undefined;
+  const found = await findAdapter();
+  return "problem" in found || found.software ? undefined : found;
 }

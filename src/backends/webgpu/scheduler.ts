@@ -100,8 +100,10 @@ export class Scheduler {
   /** Resolves when the member has a place on the GPU. */
   admission(member: Member): Promise<void> {
     if (member.admitted) return Promise.resolve();
-    this.#wake();
-    return new Promise((resolve) => member.applications.push(resolve));
+    return new Promise((resolve) => {
+      member.applications.push(resolve);
+      this.#wake();
+    });
   }
 
   #wake(): void {
