@@ -21,6 +21,7 @@ export async function execute(
   const curve: Figures[] = [];
   const scope: RunScope = {
     backend,
+    seed: job.seed,
     threads: setup.threads,
     onGuider: (guider) => guiders.add(guider),
     onEpoch: ({ epoch: _, ...figures }, guider) => {

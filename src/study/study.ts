@@ -75,9 +75,7 @@ async function runLocked(
   const { folder, settings, timeout, queue, keepModels = false, acceptCodeChanges = false } = options;
   const old = await readManifest(join(folder, MANIFEST_FILE));
   const log = new StudyLog(folder, loaded.experiment);
-  const inherited = options.backend === "auto" && log.finished.size > 0 ? old?.backend : undefined;
-  const backend =
-    inherited ?? (options.backend === "auto" ? (await selectBackend("auto")).name : options.backend);
+  const backend = await chooseBackend(options, plan, log.finished.size > 0 ? old?.backend : undefined);
   const wanted = createManifest(loaded, settings, data.checksum, backend);
   const manifest = await settleManifest(folder, log, old, wanted, acceptCodeChanges);
   if (log.torn)
@@ -121,6 +119,16 @@ async function runLocked(
 }
 
 /** `auto` is resolved once for a study; back ends round differently, so the rest of it keeps to that one. */
+async function chooseBackend(
+  options: StudyOptions,
+  plan: Plan,
+  begunOn: string | undefined,
+): Promise<string> {
+  if (options.backend !== "auto") return options.backend;
+  const population = Math.min(plan.seeds, options.population ?? Infinity);
+  return begunOn ?? (await selectBackend("auto", { population, workers: options.workers })).name;
+}
+
 async function studyBackend(name: string, folder: string): Promise<Backend> {
   try {
     return await selectBackend(name as BackendName);
