@@ -106,6 +106,10 @@ export class Builder {
     return this.sum(factor === 1 ? base : this.pure("int.mul", [base, factor]), offset * factor);
   }
 
+  difference(a: Int, b: Int): Int {
+    return a === b ? 0 : this.sum(a, this.times(b, -1));
+  }
+
   quotient(int: Int, divisor: number): Int {
     if (typeof int === "number") return Math.floor(int / divisor);
     return divisor === 1 ? int : this.pure("int.div", [int, divisor]);

@@ -6,7 +6,7 @@ import { evaluate } from "./expression.ts";
 import type { Value } from "./ir.ts";
 import { type Fold, isView, movesAlong, type Nest } from "./nest.ts";
 import { mayPad } from "./signature.ts";
-import type { Tiling } from "./tiling.ts";
+import type { Filling, Tiles, Tiling } from "./tile.ts";
 
 /** One vector of a tile. */
 interface Cell {
@@ -16,40 +16,47 @@ interface Cell {
   readonly best: Variable;
 }
 
-export class FoldWriter {
+export class Folding implements Filling {
+  readonly #tiles: Tiles;
   readonly #access: Access;
   readonly #nest: Nest;
   readonly #fold: Fold;
   readonly #tiling: Tiling;
   #cells: readonly Cell[] = [];
 
-  constructor(access: Access, nest: Nest, fold: Fold, tiling: Tiling) {
-    this.#access = access;
-    this.#nest = nest;
-    this.#fold = fold;
-    this.#tiling = tiling;
+  constructor(tiles: Tiles) {
+    this.#tiles = tiles;
+    this.#access = tiles.access;
+    this.#nest = tiles.nest;
+    this.#fold = tiles.nest.fold as Fold;
+    this.#tiling = tiles.tiling;
   }
 
   get #neutral(): number {
     return this.#fold.reduction === "sum" ? 0 : -Infinity;
   }
 
-  /** The folded vector of each group of points. If lanes run along an inner axis, they are not yet combined. */
-  write(origin: readonly Int[], tile: readonly Points[]): Value[] {
+  /** If lanes run along an inner axis, they are parked before they are combined. */
+  fill(origin: readonly Int[]): void {
     const access = this.#access;
     const { code, vectors: v } = access;
     const { initial, rowStarts, reduction } = this.#fold;
     const resumes = initial && this.#tiling.laneAxis < this.#nest.rank;
     const firstPosition = rowStarts ? access.entry(rowStarts, origin) : 0;
+    const steps = this.#tiles.vectors();
+    const tile = steps.map((step) => this.#tiles.from(origin, step));
     this.#cells = tile.map((points) => ({
       points,
       total: code.variable(resumes ? access.read(initial, points) : v.of(this.#neutral)),
       best: code.variable(v.integer(reduction === "argmax" ? firstPosition : 0)),
     }));
     this.#enter(this.#nest.rank, origin, 0);
-    return this.#cells.map(({ total, best }) =>
-      reduction === "argmax" ? v.apply("vec.convert", best.get()) : total.get(),
-    );
+    this.#cells.forEach(({ total, best }, i) => {
+      this.#tiles.park(
+        steps[i].at,
+        reduction === "argmax" ? v.apply("vec.convert", best.get()) : total.get(),
+      );
+    });
   }
 
   /** The factors whose padding is the same over the tile, and is decided just outside the loop over `axis`. */
@@ -110,7 +117,6 @@ export class FoldWriter {
     }
   }
 
-  /** The accumulator that the epilogue sees, given what `write` returned. */
   finish(folded: Value, points: Points): Value {
     const { laneAxis } = this.#tiling;
     if (laneAxis < this.#nest.rank) return folded;

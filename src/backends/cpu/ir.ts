@@ -42,8 +42,11 @@ type Effect = "store" | "storeLane" | "storeInt" | "assign";
 export type Op =
   | Prefixed<"int", IntSource | IntArithmetic | "load" | "loadByte" | "copy">
   | Prefixed<"vec", FloatArithmetic | Comparison | BitArithmetic | VectorLoad>
-  /** `constant` holds its lanes' bits in `data`, `splat` repeats an int, and `convert` turns integers to floats. */
-  | Prefixed<"vec", "constant" | "splat" | "convert" | "copy">
+  /**
+   * `constant` holds its lanes' bits in `data`, `splat` repeats an int, and `convert` turns integers to floats.
+   * `setBits` begins with the numbers of the bits that are set in a result of `signs`.
+   */
+  | Prefixed<"vec", "constant" | "splat" | "setBits" | "convert" | "copy">
   | Prefixed<"do", Effect>;
 
 export interface Value {
@@ -78,6 +81,15 @@ export interface Routine {
   readonly body: readonly Statement[];
   /** The number of tasks, which may be done in any order and by any thread. */
   readonly tasks: number;
+}
+
+/** The results of `vec.setBits` for every argument, end to end. */
+export function setBitsTable(lanes: number): number[] {
+  const all = Array.from({ length: lanes }, (_, lane) => lane);
+  return Array.from({ length: 2 ** lanes }, (_, bits) => {
+    const set = all.filter((lane) => (bits >> lane) & 1);
+    return all.map((i) => set[i] ?? 0);
+  }).flat();
 }
 
 export function isVector(value: Value): boolean {

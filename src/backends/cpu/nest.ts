@@ -41,6 +41,11 @@ export function range(from: number, to: number): number[] {
   return Array.from({ length: to - from }, (_, i) => from + i);
 }
 
+/** 0, step, 2·step and so on, below `end`. */
+export function stepsUpTo(end: number, step: number): number[] {
+  return range(0, Math.ceil(end / step)).map((i) => i * step);
+}
+
 export function isView(operand: Operand): operand is View {
   return "buffer" in operand;
 }

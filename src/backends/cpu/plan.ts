@@ -1,20 +1,24 @@
 /** Decides, for one nest, whether to pack its factors, detach its epilogue, or fold it in several passes. */
-import { sizeOf } from "../../kernels/program.ts";
+import { sizeOf, type View } from "../../kernels/program.ts";
 import type { Target } from "./ir.ts";
-import { movesAlong, type Nest, pointsOf } from "./nest.ts";
+import { isContiguous, movesAlong, type Nest, pointsOf } from "./nest.ts";
 import { detached, inPasses, packed, passLength } from "./rewrite.ts";
-import { bestEstimate, CACHED_FLOATS, cheapest, estimate, laneAxesOf, type Tiling } from "./tiling.ts";
+import { type SparseAxes, sparseAxesOf, sparseCycles } from "./sparse.ts";
+import type { Tiling } from "./tile.ts";
+import { bestEstimate, CACHED_FLOATS, cheapest, epilogueCycles, estimate, laneAxesOf } from "./tiling.ts";
 
 /** It names no buffer, so nests with one signature share it. */
 export interface Plan {
   readonly laneAxis: number;
   readonly packs: boolean;
   readonly detaches: boolean;
+  /** Set if the zeros of the first factor are skipped. */
+  readonly sparse?: SparseAxes;
   readonly cycles: number;
 }
 
 /** A further routine must save this much: it has to be compiled, and called at every step. */
-export const CYCLES_PER_STAGE = 200;
+const CYCLES_PER_STAGE = 200;
 /** Shorter passes would spend their time loading and storing totals. */
 const SHORTEST_PASS = 256;
 
@@ -39,30 +43,47 @@ function passLengthOf(target: Target, nest: Nest, laneAxis: number): number | un
   return Math.max(passLength(nest, shared), Math.ceil(SHORTEST_PASS / innerSteps));
 }
 
-export function choosePlan(target: Target, nest: Nest): Plan {
+/** The plans with one lane axis, given the estimate for the fold in each. */
+function plansAlong(target: Target, nest: Nest, laneAxis: number, cyclesOf: (main: Nest) => number): Plan[] {
   const mapCycles = (map: Nest): number => bestEstimate(target, map).cycles + CYCLES_PER_STAGE;
-  const plans: Plan[] = [];
-  for (const laneAxis of laneAxesOf(nest)) {
-    const packing = packed(nest, laneAxis);
-    for (const nests of packing.length > 1 ? [[nest], packing] : [[nest]]) {
-      const main = nests[nests.length - 1];
-      const copying = nests.slice(0, -1).reduce((total, copy) => total + mapCycles(copy), 0);
-      const plan = { laneAxis, packs: nests.length > 1 };
-      plans.push({ ...plan, detaches: false, cycles: copying + estimate(target, main, laneAxis).cycles });
-      if (!main.fold) continue;
-      const [fold, epilogue] = detached(main, laneAxis);
-      const cycles = copying + estimate(target, fold, laneAxis).cycles + mapCycles(epilogue);
-      plans.push({ ...plan, detaches: true, cycles });
-    }
-  }
-  return cheapest(plans);
+  const packing = packed(nest, laneAxis);
+  return (packing.length > 1 ? [[nest], packing] : [[nest]]).flatMap((nests) => {
+    const main = nests[nests.length - 1];
+    const copying = nests.slice(0, -1).reduce((total, copy) => total + mapCycles(copy), 0);
+    const fused = { laneAxis, packs: nests.length > 1, detaches: false, cycles: copying + cyclesOf(main) };
+    if (!main.fold) return fused;
+    const [fold, epilogue] = detached(main, laneAxis);
+    return [fused, { ...fused, detaches: true, cycles: copying + cyclesOf(fold) + mapCycles(epilogue) }];
+  });
+}
+
+function sparsePlans(target: Target, nest: Nest, density: number): Plan[] {
+  const sparse = sparseAxesOf(nest);
+  if (!sparse) return [];
+  const cyclesOf = (main: Nest): number => {
+    if (!isContiguous(main.fold?.term.operands[1] as View, sparse.column)) return Infinity;
+    return (
+      sparseCycles(target, main, sparse, density) +
+      epilogueCycles(target, main, sparse.column) +
+      CYCLES_PER_STAGE
+    );
+  };
+  return plansAlong(target, nest, sparse.column, cyclesOf).map((plan) => ({ ...plan, sparse }));
+}
+
+/** `density` is the share of a product's first factor that is not zero, if it is known. */
+export function choosePlan(target: Target, nest: Nest, density?: number): Plan {
+  const dense = laneAxesOf(nest).flatMap((laneAxis) =>
+    plansAlong(target, nest, laneAxis, (main) => estimate(target, main, laneAxis).cycles),
+  );
+  return cheapest(density === undefined ? dense : [...dense, ...sparsePlans(target, nest, density)]);
 }
 
 /** The nests that carry out a plan, in order. The maps among them are free to choose their own lane axis. */
-export function carryOut(target: Target, nest: Nest, { laneAxis, packs, detaches }: Plan): Nest[] {
+export function carryOut(target: Target, nest: Nest, { laneAxis, packs, detaches, sparse }: Plan): Nest[] {
   const nests = packs ? packed(nest, laneAxis) : [nest];
   const main = nests.pop() as Nest;
-  const length = passLengthOf(target, main, laneAxis);
+  const length = sparse ? undefined : passLengthOf(target, main, laneAxis);
   if (!main.fold || (!detaches && length === undefined)) return [...nests, main];
   const [fold, epilogue] = detached(main, laneAxis);
   return [...nests, ...(length === undefined ? [fold] : inPasses(fold, main.fold, length)), epilogue];

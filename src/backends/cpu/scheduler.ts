@@ -1,15 +1,29 @@
 /** Turns kernels into calls of routines, for one target. Both CPU back ends go through here. */
+import { buffersWritten } from "../../kernels/accesses.ts";
 import type { Kernel, Program } from "../../kernels/program.ts";
+import { Folding } from "./fold.ts";
 import type { Routine, Target } from "./ir.ts";
 import { Memo } from "./memo.ts";
 import { type Nest, nestOf } from "./nest.ts";
 import { carryOut, choosePlan, type Plan } from "./plan.ts";
-import { type Argument, signatureOf } from "./signature.ts";
-import { nestRoutine } from "./tile.ts";
+import { type Argument, type Signature, signatureOf } from "./signature.ts";
+import {
+  type Lines,
+  type Lists,
+  linesOf,
+  listingCycles,
+  listingRoutine,
+  newLists,
+  type SparseAxes,
+  sparseFilling,
+  sparseTiling,
+} from "./sparse.ts";
+import { Tiles } from "./tile.ts";
 import { bestEstimate, estimate } from "./tiling.ts";
+import { transposing, transpositionOf } from "./transpose.ts";
 
 /** A routine, as a back end has printed it. */
-export interface Printed<Code> {
+interface Printed<Code> {
   readonly code: Code;
   readonly tasks: number;
   /** An estimate for all tasks together. */
@@ -20,7 +34,15 @@ export interface Stage<Code> extends Printed<Code> {
   readonly args: readonly Argument[];
 }
 
+/** The lists that earlier kernels made, of factors that have not been written since. */
+type Listed = Map<Lines, Lists>;
+
 const REMEMBERED = 2048;
+
+function sameLines(a: Lines, b: Lines): boolean {
+  const isSamePlace = a.factor.buffer === b.factor.buffer && a.factor.offset === b.factor.offset;
+  return isSamePlace && signatureOf(a).key === signatureOf(b).key;
+}
 
 export class Scheduler<Code> {
   readonly #target: Target;
@@ -35,24 +57,71 @@ export class Scheduler<Code> {
 
   /** The stages of each kernel. */
   schedule(program: Program): Stage<Code>[][] {
-    return program.map((kernel) => this.#stagesOf(kernel));
+    const listed: Listed = new Map();
+    return program.map((kernel) => {
+      const stages = kernel.outputs.length > 0 ? this.#stagesOf(kernel, listed) : [];
+      const written = buffersWritten(kernel);
+      for (const lines of listed.keys()) {
+        if (written.has(lines.factor.buffer)) listed.delete(lines);
+      }
+      return stages;
+    });
   }
 
-  #stagesOf(kernel: Kernel): Stage<Code>[] {
-    if (kernel.outputs.length === 0) return [];
-    const nest = nestOf(kernel);
-    const plan = this.#plans.get(signatureOf(nest).key, () => choosePlan(this.#target, nest));
-    return carryOut(this.#target, nest, plan).map((part) => this.#stage(part, plan.laneAxis));
-  }
-
-  #stage(nest: Nest, laneAxis: number): Stage<Code> {
+  #stagesOf(kernel: Kernel, listed: Listed): Stage<Code>[] {
     const target = this.#target;
-    const signature = signatureOf([nest, nest.fold && laneAxis]);
+    const nest = nestOf(kernel);
+    const density = kernel.kind === "matmul" ? kernel.density : undefined;
+    const plan = this.#plans.get(signatureOf([nest, density]).key, () => choosePlan(target, nest, density));
+    return carryOut(target, nest, plan).flatMap((part) => {
+      if (!part.fold) return this.#map(part);
+      return plan.sparse
+        ? this.#sparseProduct(part, plan.sparse, plan.cycles, listed)
+        : this.#fold(part, plan.laneAxis);
+    });
+  }
+
+  #stage(description: object, write: (signature: Signature) => [Routine, cycles: number]): Stage<Code> {
+    const signature = signatureOf(description);
     const printed = this.#routines.get(signature.key, () => {
-      const { tiling, cycles } = nest.fold ? estimate(target, nest, laneAxis) : bestEstimate(target, nest);
-      const routine = nestRoutine(target, signature, nest, tiling);
+      const [routine, cycles] = write(signature);
       return { code: this.#print(routine), tasks: routine.tasks, cycles };
     });
     return { ...printed, args: signature.args };
+  }
+
+  #map(map: Nest): Stage<Code> {
+    return this.#stage({ map }, (signature) => {
+      const { tiling, cycles } = bestEstimate(this.#target, map);
+      const transposition = transpositionOf(map, tiling.laneAxis);
+      const tiles = new Tiles(this.#target, signature, transposition?.rest ?? map, tiling);
+      return [tiles.routine(transposition && transposing(tiles, transposition)), cycles];
+    });
+  }
+
+  #fold(nest: Nest, laneAxis: number): Stage<Code> {
+    return this.#stage({ nest, laneAxis }, (signature) => {
+      const { tiling, cycles } = estimate(this.#target, nest, laneAxis);
+      const tiles = new Tiles(this.#target, signature, nest, tiling);
+      return [tiles.routine(new Folding(tiles)), cycles];
+    });
+  }
+
+  #sparseProduct(nest: Nest, axes: SparseAxes, cycles: number, listed: Listed): Stage<Code>[] {
+    const target = this.#target;
+    const lines = linesOf(nest, axes);
+    const known = [...listed].find(([other]) => sameLines(lines, other))?.[1];
+    const lists = known ?? newLists(lines);
+    const product = this.#stage({ nest, axes, lists }, (signature) => {
+      const tiles = new Tiles(target, signature, nest, sparseTiling(target, nest, axes));
+      return [tiles.routine(sparseFilling(tiles, axes, lists)), cycles];
+    });
+    if (known) return [product];
+    listed.set(lines, lists);
+    const listing = this.#stage({ lines, lists }, (signature) => [
+      listingRoutine(target, signature, lines, lists),
+      listingCycles(target, lines),
+    ]);
+    return [listing, product];
   }
 }

@@ -1,22 +1,41 @@
 /**
- * The routine of a nest. A task is one tile: its fold runs in registers and is parked in the workspace,
- * where the epilogue's loops pick it up. A tile at the edge slides back over its neighbour for the fold,
- * so the fold is written once, and only the new points are stored.
+ * The frame of a nest's routine. A task is one tile: its accumulators are computed and parked in the
+ * workspace, where the epilogue's loops pick them up. A tile at the edge slides back over its neighbour,
+ * so that the code for accumulators is written once, and only the new points are stored.
  */
 import { sizeOf } from "../../kernels/program.ts";
 import { Access, onePoint, type Points } from "./access.ts";
 import type { Int } from "./builder.ts";
 import { evaluate } from "./expression.ts";
-import { FoldWriter } from "./fold.ts";
 import type { Routine, Target, Value } from "./ir.ts";
-import { type Nest, range } from "./nest.ts";
+import { type Nest, stepsUpTo } from "./nest.ts";
 import type { Signature } from "./signature.ts";
-import { type Tiling, tileCounts } from "./tiling.ts";
 
-export class TileWriter {
+export interface Tiling {
+  /** An outer axis, the last inner one, or `NO_AXIS`. */
+  readonly laneAxis: number;
+  /** The points of a tile along each outer axis. */
+  readonly extents: readonly number[];
+  /** The outer axes, the slowest first. */
+  readonly order: readonly number[];
+}
+
+export function tileCounts({ sizes }: Nest, { extents }: Tiling): number[] {
+  return extents.map((extent, axis) => Math.ceil(sizes[axis] / extent));
+}
+
+/** A way to compute the accumulators of a tile. */
+export interface Filling {
+  /** Parks them. The tile begins at `origin`, and its new points at `start`. */
+  fill(origin: readonly Int[], start: readonly Int[]): void;
+  /** Turns a parked vector into what the epilogue sees. */
+  finish?(parked: Value, points: Points): Value;
+}
+
+export class Tiles {
   readonly access: Access;
-  readonly #nest: Nest;
-  readonly #tiling: Tiling;
+  readonly nest: Nest;
+  readonly tiling: Tiling;
   /** The outer axes, the one that the epilogue walks fastest last. */
   readonly #axes: readonly number[];
   /** In floats, for each outer axis. */
@@ -24,8 +43,8 @@ export class TileWriter {
 
   constructor(target: Target, signature: Signature, nest: Nest, tiling: Tiling) {
     this.access = new Access(target, signature, nest.sizes);
-    this.#nest = nest;
-    this.#tiling = tiling;
+    this.nest = nest;
+    this.tiling = tiling;
     const { laneAxis, extents, order } = tiling;
     const hasOuterLanes = order.includes(laneAxis);
     this.#axes = hasOuterLanes ? [...order.filter((axis) => axis !== laneAxis), laneAxis] : order;
@@ -36,105 +55,97 @@ export class TileWriter {
     }
   }
 
-  /** Writes the routine, given code that folds a tile into a vector for each group of its points. */
-  routine(
-    fold?: (origin: readonly Int[], tile: readonly Points[]) => Value[],
-    finish: (folded: Value, points: Points) => Value = (folded) => folded,
-  ): Routine {
+  routine(filling?: Filling): Routine {
     const { code } = this.access;
-    const { sizes } = this.#nest;
-    const { extents } = this.#tiling;
-    return code.routine(sizeOf(tileCounts(this.#nest, this.#tiling)), (task) => {
+    const { sizes } = this.nest;
+    const { extents } = this.tiling;
+    return code.routine(sizeOf(tileCounts(this.nest, this.tiling)), (task) => {
       const start = this.#startOf(task);
       const origin = start.map((int, axis) =>
         sizes[axis] % (extents[axis] ?? 1) === 0 ? int : code.least(int, sizes[axis] - extents[axis]),
       );
-      if (fold) {
-        const steps = this.#groups();
-        const moved = (step: Points): Int[] => origin.map((int, axis) => code.sum(int, step.at[axis]));
-        const tile = steps.map((step) => ({ ...step, at: moved(step) }));
-        fold(origin, tile).forEach((value, i) => {
-          code.store("do.store", this.#parking(steps[i].at), value, code.target.lanes);
-        });
-      }
-      const overlap = start.map((int, axis) =>
-        int === origin[axis] ? 0 : code.sum(int, code.times(origin[axis], -1)),
-      );
+      filling?.fill(origin, start);
+      const overlap = start.map((int, axis) => code.difference(int, origin[axis]));
       this.#walk(0, overlap, (step) => {
-        const points = { ...step, at: origin.map((int, axis) => code.sum(int, step.at[axis])) };
-        this.#epilogue(points, fold && finish(code.reload(this.#parking(step.at)), points));
+        const points = this.from(origin, step);
+        const parked = filling && code.reload(this.parking(step.at));
+        this.#epilogue(points, parked && (filling.finish?.(parked, points) ?? parked));
       });
     });
   }
 
   #startOf(task: Int): Int[] {
     const { code } = this.access;
-    const { order, extents } = this.#tiling;
-    const counts = tileCounts(this.#nest, this.#tiling);
-    const start = this.#nest.sizes.map((): Int => 0);
+    const counts = tileCounts(this.nest, this.tiling);
+    const split = this.tiling.order.filter((axis) => counts[axis] > 1);
+    const start = this.nest.sizes.map((): Int => 0);
     let rest = task;
-    for (const axis of order.toReversed().filter((axis) => counts[axis] > 1)) {
-      const isSlowest = axis === order.find((other) => counts[other] > 1);
-      start[axis] = code.times(isSlowest ? rest : code.remainder(rest, counts[axis]), extents[axis]);
+    for (const axis of split.toReversed()) {
+      const index = axis === split[0] ? rest : code.remainder(rest, counts[axis]);
+      start[axis] = code.times(index, this.tiling.extents[axis]);
       rest = code.quotient(rest, counts[axis]);
     }
     return start;
   }
 
-  /** The vectors of a tile, counted from its origin. */
-  #groups(): Points[] {
-    const { laneAxis, extents } = this.#tiling;
+  /** The vectors of a tile, or of a part with smaller `extents`, as steps from its origin. */
+  vectors(extents = this.tiling.extents): Points[] {
+    const { laneAxis } = this.tiling;
     const { lanes } = this.access.vectors;
-    let groups = [onePoint(this.#nest.sizes.map(() => 0))];
+    let steps = [onePoint(this.nest.sizes.map(() => 0))];
     for (const axis of this.#axes) {
-      const step = axis === laneAxis ? lanes : 1;
-      const firsts = range(0, Math.ceil(extents[axis] / step)).map((i) => i * step);
-      groups = groups.flatMap(({ at }) =>
-        firsts.map((first) => {
-          const group = onePoint(at.with(axis, first));
-          return axis === laneAxis
-            ? { ...group, axis, count: Math.min(lanes, extents[axis] - first) }
-            : group;
-        }),
-      );
+      const along = (step: Points, first: number): Points => {
+        const at = step.at.with(axis, first);
+        return axis === laneAxis ? { at, axis, count: Math.min(lanes, extents[axis] - first) } : onePoint(at);
+      };
+      const firsts = stepsUpTo(extents[axis], axis === laneAxis ? lanes : 1);
+      steps = steps.flatMap((step) => firsts.map((first) => along(step, first)));
     }
-    return groups;
+    return steps;
   }
 
-  #parking(step: readonly Int[]): Int {
+  from(origin: readonly Int[], step: Points): Points {
+    return { ...step, at: origin.map((int, axis) => this.access.code.sum(int, step.at[axis])) };
+  }
+
+  /** The address of the accumulator at this step from the tile's origin. */
+  parking(step: readonly Int[]): Int {
     const { code } = this.access;
     const terms = this.#axes.map((axis) => code.times(step[axis], 4 * this.#parkingStrides[axis]));
     return code.sum(code.pure("int.workspace"), ...terms);
   }
 
-  /** Visits the tile's points from `from` on, counted from its origin. */
-  #walk(level: number, from: readonly Int[], visit: (step: Points) => void): void {
+  park(step: readonly Int[], accumulators: Value): void {
+    const { code } = this.access;
+    code.store("do.store", this.parking(step), accumulators, code.target.lanes);
+  }
+
+  /** Visits the tile's points from the step `first` on. */
+  #walk(level: number, first: readonly Int[], visit: (step: Points) => void): void {
     const { code } = this.access;
     const axis = this.#axes[level];
     if (axis === undefined) {
-      visit(onePoint(from));
+      visit(onePoint(first));
       return;
     }
-    const extent = this.#tiling.extents[axis];
-    if (axis !== this.#tiling.laneAxis) {
-      code.loop(from[axis], extent, 1, (index) => this.#walk(level + 1, from.with(axis, index), visit));
+    const extent = this.tiling.extents[axis];
+    if (axis !== this.tiling.laneAxis) {
+      code.loop(first[axis], extent, 1, (index) => this.#walk(level + 1, first.with(axis, index), visit));
       return;
     }
     const { lanes } = code.target;
-    const size = this.#nest.sizes[axis];
+    const size = this.nest.sizes[axis];
     const tail = size % lanes;
-    const wholeVectorsEnd = tail === 0 ? extent : extent - lanes + 1;
-    code.loop(from[axis], wholeVectorsEnd, lanes, (index) =>
-      visit({ at: from.with(axis, index), axis, count: lanes }),
-    );
+    const visitAt = (index: Int, count: number): void => visit({ at: first.with(axis, index), axis, count });
+    code.loop(first[axis], extent - lanes + 1, lanes, (index) => visitAt(index, lanes));
     // Of several tiles only the last has a tail, and it is the only one that slid.
-    const hasTail = tail > 0 && extent < size ? code.less(0, from[axis]) : tail;
-    code.when(hasTail, () => visit({ at: from.with(axis, extent - tail), axis, count: tail }));
+    const hasTail = tail > 0 && extent < size ? code.less(0, first[axis]) : tail;
+    code.when(hasTail, () => visitAt(extent - tail, tail));
   }
 
   #epilogue(points: Points, accumulator: Value | undefined): void {
     const { access } = this;
-    const { epilogue, targets } = this.#nest;
+    const { epilogue, targets } = this.nest;
     const results = evaluate(
       access.vectors,
       epilogue,
@@ -143,14 +154,4 @@ export class TileWriter {
     );
     for (const [i, target] of targets.entries()) access.write(target, points, results[i]);
   }
-}
-
-export function nestRoutine(target: Target, signature: Signature, nest: Nest, tiling: Tiling): Routine {
-  const tiles = new TileWriter(target, signature, nest, tiling);
-  if (!nest.fold) return tiles.routine();
-  const fold = new FoldWriter(tiles.access, nest, nest.fold, tiling);
-  return tiles.routine(
-    (origin, tile) => fold.write(origin, tile),
-    (folded, points) => fold.finish(folded, points),
-  );
 }

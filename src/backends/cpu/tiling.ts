@@ -13,15 +13,8 @@ import {
   pointsOf,
   range,
 } from "./nest.ts";
-
-export interface Tiling {
-  /** An outer axis, the last inner one, or `NO_AXIS`. */
-  readonly laneAxis: number;
-  /** The points of a tile along each outer axis. */
-  readonly extents: readonly number[];
-  /** The outer axes, the slowest first. */
-  readonly order: readonly number[];
-}
+import { type Tiling, tileCounts } from "./tile.ts";
+import { TRANSPOSED_EXTENT, transpositionOf } from "./transpose.ts";
 
 export interface Estimate {
   readonly tiling: Tiling;
@@ -41,10 +34,6 @@ const MOST_VECTORS = 8;
 const UNROLLED_COST = 64;
 const POINTS_PER_MAP_TASK = 2048;
 
-export function tileCounts({ sizes }: Nest, { extents }: Tiling): number[] {
-  return extents.map((extent, axis) => Math.ceil(sizes[axis] / extent));
-}
-
 /** The cycles to read or write one vector of `lanes` points. */
 function accessCycles(operand: Operand, laneAxis: number, lanes: number): number {
   if ("random" in operand) return 8;
@@ -61,7 +50,10 @@ function pointwiseCycles(
   axis: number,
   lanes: number,
 ): number {
-  const accesses = [...expression.operands, ...targets].map((operand) => accessCycles(operand, axis, lanes));
+  const read = expression.steps.flatMap((step) =>
+    step.op === "operand" ? expression.operands[step.index] : [],
+  );
+  const accesses = [...read, ...targets].map((operand) => accessCycles(operand, axis, lanes));
   return accesses.reduce((a, b) => a + b, 1 + (SLOT / 2) * arithmeticCost(expression));
 }
 
@@ -89,6 +81,16 @@ export function orderOf(nest: Nest, laneAxis: number): number[] {
 function mapEstimate(target: Target, nest: Nest, laneAxis: number): Estimate {
   const order = orderOf(nest, laneAxis);
   const extents = order.map(() => 1);
+  const transposition = transpositionOf(nest, laneAxis);
+  if (transposition) {
+    for (const axis of [laneAxis, transposition.axis])
+      extents[axis] = Math.min(nest.sizes[axis], TRANSPOSED_EXTENT);
+    const tiling = { laneAxis, extents, order };
+    const blocks =
+      Math.ceil(extents[laneAxis] / target.lanes) * Math.ceil(extents[transposition.axis] / target.lanes);
+    const shuffling = sizeOf(tileCounts(nest, tiling)) * blocks * target.lanes * Math.log2(target.lanes);
+    return { tiling, cycles: shuffling + epilogueCycles(target, transposition.rest, laneAxis) };
+  }
   let room = POINTS_PER_MAP_TASK;
   for (const axis of new Set([laneAxis, ...order.toReversed()].filter((axis) => axis !== NO_AXIS))) {
     extents[axis] = Math.min(nest.sizes[axis], room);

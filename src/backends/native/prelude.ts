@@ -4,7 +4,7 @@
  * offers it, and otherwise plain C that gives the same bits.
  */
 
-import { type Target, WORKSPACE_BYTES, ZERO_BYTES } from "../cpu/ir.ts";
+import { setBitsTable, type Target, WORKSPACE_BYTES, ZERO_BYTES } from "../cpu/ir.ts";
 import { range } from "../cpu/nest.ts";
 
 const TYPES = `
@@ -14,7 +14,7 @@ typedef float vec __attribute__((vector_size(4 * LANES)));
 typedef int ivec __attribute__((vector_size(4 * LANES)));
 typedef unsigned uvec __attribute__((vector_size(4 * LANES)));
 typedef float loose __attribute__((vector_size(4 * LANES), aligned(1), may_alias));
-typedef char chars __attribute__((vector_size(16)));
+
 #define AT(type, address) (*(type *)(address))
 #define INLINE static inline __attribute__((always_inline, unused))
 #ifndef __has_builtin
@@ -40,6 +40,7 @@ const SIGNATURES = {
   max: "vec greatest(vec a, vec b)",
   signs: "word signs(vec a)",
   bytes: "vec load_bytes(word p)",
+  setBits: "vec set_bits(word bits)",
   loadSome: "vec load_some(word p, int n)",
   storeSome: "void store_some(word p, vec a, int n)",
 };
@@ -56,6 +57,7 @@ function portable(lanes: number): Bodies {
     max: "return SELECT(a < b, b, a);",
     signs: `return ${each((i) => `(((ivec)a)[${i}] & ${1 << i})`).replaceAll(", ", " | ")};`,
     bytes: `return (vec)(ivec){${each((i) => `AT(unsigned char, p + ${i})`)}};`,
+    setBits: `static const char table[] = {${setBitsTable(Math.min(lanes, 8))}}; return load_bytes((word)table + LANES * bits);`,
     loadSome: `return (vec){${each((i) => `n > ${i} ? AT(float, p + ${4 * i}) : 0`)}};`,
     storeSome: range(0, lanes)
       .map((i) => `if (n > ${i}) AT(float, p + ${4 * i}) = a[${i}];`)
@@ -90,6 +92,7 @@ function avx(lanes: number): Partial<Bodies> {
 
 const AVX512: Partial<Bodies> = {
   signs: "return (unsigned short)__builtin_ia32_cvtd2mask512((ivec)a);",
+  setBits: `return (vec)__builtin_ia32_compresssi512_mask((ivec){${range(0, 16)}}, (ivec){0}, bits);`,
   loadSome: "return __builtin_ia32_loadups512_mask((void *)p, (vec){0}, (1 << n) - 1);",
   storeSome: "__builtin_ia32_storeups512_mask((void *)p, a, (1 << n) - 1);",
 };

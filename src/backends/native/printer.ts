@@ -62,6 +62,7 @@ const PRINTERS: Record<Op, Printer> = {
   "vec.copy": ({ a }) => a,
   "vec.constant": ({ data }) => `(vec)(ivec){${data.join(", ")}}`,
   "vec.splat": ({ a }) => `splat(${a})`,
+  "vec.setBits": ({ a }) => `set_bits(${a})`,
   "vec.convert": ({ a }) => `__builtin_convertvector((ivec)${a}, vec)`,
   "vec.add": infix("+"),
   "vec.sub": infix("-"),

@@ -147,7 +147,7 @@ void *find_function(const char *path, const char *name) {
 
 /* Uses the whole prelude, so that a compiler that cannot build routines is found out at the start. */
 word check_prelude(word p) {
-  vec a = AT(loose, p), b = load_some(p, 3);
+  vec a = AT(loose, p), b = load_some(p, 3) + set_bits(p & 7);
   store_some(p, greatest(least(root(a), floored(b)), rounded(load_bytes(p))), 3);
   return signs(__builtin_convertvector((ivec)a, vec) + fused(a, b, a));
 }

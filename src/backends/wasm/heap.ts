@@ -1,12 +1,15 @@
 /** A WebAssembly memory, its allocator, and the routines that are bound to it. Sessions pass it on. */
-import { ZERO_BYTES } from "../cpu/ir.ts";
+import { setBitsTable } from "../cpu/ir.ts";
 import { paddedSize, Spans } from "../cpu/spans.ts";
 import { MOST_PAGES, PAGE_BYTES } from "./encoding.ts";
-import type { Run } from "./printer.ts";
+import { LANES, type Run, SET_BITS_ADDRESS } from "./printer.ts";
 
 /** A memory never shrinks, so only a few small ones are worth keeping. */
 const MOST_IDLE_HEAPS = 4;
 const LARGEST_IDLE_BYTES = 128 * 2 ** 20;
+
+const SET_BITS = setBitsTable(LANES);
+const FIRST_FREE = SET_BITS_ADDRESS + 4 * SET_BITS.length;
 
 const idle: Heap[] = [];
 
@@ -15,13 +18,14 @@ export class Heap {
   readonly isShared: boolean;
   bytes: Uint8Array;
   readonly #instances = new WeakMap<WebAssembly.Module, Run>();
-  #spans = new Spans(ZERO_BYTES);
+  #spans = new Spans(FIRST_FREE);
   /** From here on the memory still holds the zeros that it started with. */
-  #untouched = ZERO_BYTES;
+  #untouched = FIRST_FREE;
 
   private constructor(isShared: boolean) {
     this.memory = new WebAssembly.Memory({ initial: 1, maximum: MOST_PAGES, shared: isShared });
     this.isShared = isShared;
+    new Int32Array(this.memory.buffer, SET_BITS_ADDRESS).set(SET_BITS);
     this.bytes = new Uint8Array(this.memory.buffer);
   }
 
@@ -32,7 +36,7 @@ export class Heap {
 
   /** Frees all allocations, and offers the heap to the next session. */
   giveBack(): void {
-    this.#spans = new Spans(ZERO_BYTES);
+    this.#spans = new Spans(FIRST_FREE);
     if (this.bytes.length <= LARGEST_IDLE_BYTES) idle.push(this);
     if (idle.length > MOST_IDLE_HEAPS) idle.shift();
   }

@@ -1,10 +1,20 @@
 /** Prints a routine as a WebAssembly function with 128-bit SIMD. */
-import { isVector, type Loop, type Op, type Routine, type Statement, type Value } from "../cpu/ir.ts";
+import {
+  isVector,
+  type Loop,
+  type Op,
+  type Routine,
+  type Statement,
+  type Value,
+  ZERO_BYTES,
+} from "../cpu/ir.ts";
 import { type FunctionCode, I32, OP, signed, simd, unsigned, V128 } from "./encoding.ts";
 
 export const LANES = 4;
 
-/** The zeros are at address 0. */
+/** A memory begins with the zeros, and then the table of `vec.setBits`. */
+export const SET_BITS_ADDRESS = ZERO_BYTES;
+
 export type Run = (table: number, iteration: number, begin: number, end: number, workspace: number) => void;
 const PARAMETERS: readonly Op[] = ["int.argument", "int.iteration", "int.begin", "int.end", "int.workspace"];
 
@@ -136,6 +146,15 @@ class Printer {
         return this.#memory([OP.loadByte], a, data[0]);
       case "vec.constant":
         return vectorConstant(data);
+      case "vec.setBits":
+        return [
+          ...this.#get(a),
+          ...constant(4 * LANES),
+          ...PLAIN["int.mul"],
+          ...SIMD.load,
+          0,
+          ...unsigned(SET_BITS_ADDRESS),
+        ];
       case "vec.select":
         return [...this.#get(b, c, a), ...simd(0x52)];
       case "vec.shl":

@@ -1,0 +1,194 @@
+/**
+ * Products that skip the zeros of their first factor. That factor is read as lines along its contiguous
+ * axis, and one routine lists where each line is not zero. If lines run along the inner axis, a line's
+ * terms are gathered in registers. If they run along the rows of the result, each line is scattered into
+ * a tile. Both add in the order of the inner axis, so they give the bits of the dense product.
+ */
+import type { View } from "../../kernels/program.ts";
+import { Access, NO_AXIS } from "./access.ts";
+import type { Int } from "./builder.ts";
+import type { Routine, Target, Value } from "./ir.ts";
+import { isContiguous, movesAlong, type Nest, range } from "./nest.ts";
+import type { Signature } from "./signature.ts";
+import type { Filling, Tiles, Tiling } from "./tile.ts";
+
+/** The sparse factor as a matrix, with the strides of `[line, position]`. */
+export interface Lines {
+  readonly factor: View;
+  readonly sizes: readonly [lines: number, positions: number];
+}
+
+/** Integers, a row for each line. */
+export interface Lists {
+  /** The positions that are not zero. */
+  readonly positions: View;
+  /** For each block of a line, and for its end, how many of those come before it. */
+  readonly starts: View;
+}
+
+/** The roles of a product's axes. */
+export interface SparseAxes {
+  readonly row: number;
+  readonly column: number;
+  readonly line: number;
+  readonly position: number;
+}
+
+/** The positions in a block. */
+const BLOCK = 16;
+/** Half of a first-level cache. */
+const SCATTERED_FLOATS = 6144;
+const MOST_VECTORS = 8;
+/** This many independent sums keep the multipliers busy. */
+const CHAINS = 8;
+/** Each vector of a term is loaded from memory, and a line ends in a mispredicted branch or two. */
+const CYCLES_PER_VECTOR = 1.1;
+const CYCLES_PER_LINE = 40;
+
+/** Undefined unless the nest is a plain matrix product whose first factor lies along one of its axes. */
+export function sparseAxesOf({ fold, sizes, rank }: Nest): SparseAxes | undefined {
+  if (!fold?.isMatmul || rank !== 2 || sizes.length !== 3) return undefined;
+  const [a, b] = fold.term.operands as View[];
+  const inner = rank;
+  const row = movesAlong(a, 0) ? 0 : 1;
+  const column = 1 - row;
+  if (a.lookup || movesAlong(a, column) || movesAlong(b, row)) return undefined;
+  if (isContiguous(a, inner)) return { row, column, line: row, position: inner };
+  return isContiguous(a, row) ? { row, column, line: inner, position: row } : undefined;
+}
+
+export function linesOf({ fold, sizes }: Nest, { line, position }: SparseAxes): Lines {
+  const a = fold?.term.operands[0] as View;
+  return { factor: { ...a, strides: [a.strides[line], 1] }, sizes: [sizes[line], sizes[position]] };
+}
+
+export function newLists({ sizes: [lines, positions] }: Lines): Lists {
+  const rows = (length: number): View => ({
+    buffer: { role: "scratch", type: "f32", length: lines * length },
+    offset: 0,
+    strides: [length, 1],
+  });
+  const blocks = Math.ceil(positions / BLOCK);
+  return { positions: rows((blocks + 1) * BLOCK), starts: rows(blocks + 1) };
+}
+
+export function listingRoutine(target: Target, signature: Signature, lines: Lines, lists: Lists): Routine {
+  const access = new Access(target, signature, lines.sizes);
+  const { code, vectors: v } = access;
+  const [lineCount, size] = lines.sizes;
+  return code.routine(lineCount, (line) => {
+    const found = code.variable(0);
+    const mark = (block: Int): void =>
+      code.store("do.storeInt", access.address(lists.starts, [line, block]), found.get());
+    const listBlock = (block: Int, length: number): void => {
+      mark(block);
+      for (let step = 0; step < length; step += v.lanes) {
+        const [first, count] = [code.sum(code.times(block, BLOCK), step), Math.min(v.lanes, length - step)];
+        const values = access.read(lines.factor, { at: [line, first], axis: 1, count });
+        const signs = code.pure("int.signs", [v.apply("vec.ne", values, 0)]);
+        const bits = count === v.lanes ? signs : code.pure("int.and", [signs, 2 ** count - 1]);
+        const positions = v.addInteger(code.pure("vec.setBits", [bits]), first);
+        const before = found.get();
+        code.store("do.store", access.address(lists.positions, [line, before]), positions, v.lanes);
+        found.set(code.sum(before, code.pure("int.popcount", [bits])));
+      }
+    };
+    const wholeBlocks = Math.floor(size / BLOCK);
+    code.loop(0, wholeBlocks, 1, (block) => listBlock(block, BLOCK));
+    if (size % BLOCK > 0) listBlock(wholeBlocks, size % BLOCK);
+    mark(Math.ceil(size / BLOCK));
+  });
+}
+
+function evenShare(size: number, most: number, unit = 1): number {
+  const units = Math.ceil(size / unit);
+  return Math.ceil(units / Math.ceil(units / Math.max(Math.floor(most / unit), 1)));
+}
+
+export function sparseTiling({ lanes }: Target, { sizes }: Nest, axes: SparseAxes): Tiling {
+  const { row, column } = axes;
+  const vectors = evenShare(sizes[column], MOST_VECTORS * lanes, lanes);
+  const gathered = Math.min(Math.floor(CHAINS / vectors), 2);
+  const scattered = BLOCK * evenShare(sizes[row], SCATTERED_FLOATS / (vectors * lanes), BLOCK);
+  const extents: number[] = [];
+  extents[row] = Math.min(sizes[row], axes.line === row ? gathered : scattered);
+  extents[column] = Math.min(sizes[column], vectors * lanes);
+  return { laneAxis: column, extents, order: [column, row] };
+}
+
+export function listingCycles({ lanes }: Target, { sizes: [lines, positions] }: Lines): number {
+  return (2 * lines * positions) / lanes;
+}
+
+/** An estimate for the listing and the product, without the epilogue. */
+export function sparseCycles(target: Target, nest: Nest, axes: SparseAxes, density: number): number {
+  const lines = linesOf(nest, axes);
+  const [lineCount, positions] = lines.sizes;
+  const vectors = Math.ceil(nest.sizes[axes.column] / target.lanes);
+  const perLine = density * positions * (1 + CYCLES_PER_VECTOR * vectors) + CYCLES_PER_LINE;
+  return listingCycles(target, lines) + lineCount * perLine;
+}
+
+function gathering(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
+  const { access, nest } = tiles;
+  const { code, vectors: v } = access;
+  const [a, b] = nest.fold?.term.operands as View[];
+  const blocks = Math.ceil(nest.sizes[axes.position] / BLOCK);
+  return {
+    fill(origin: readonly Int[]): void {
+      const cells = tiles.vectors().map((step) => ({ step, total: code.variable(v.of(0)) }));
+      const rows = range(0, tiles.tiling.extents[axes.row]);
+      const lineOf = (row: number): Int => code.sum(origin[axes.row], row);
+      const addTerm = (row: number, entry: Int): void => {
+        const at = origin.with(axes.position, access.entry(lists.positions, [lineOf(row), entry]));
+        for (const { step, total } of cells.filter((cell) => cell.step.at[axes.row] === row)) {
+          const points = tiles.from(at, step);
+          total.set(v.mulAdd(access.read(a, points), access.read(b, points), total.get()));
+        }
+      };
+      const counts = rows.map((row): Int => access.entry(lists.starts, [lineOf(row), blocks]));
+      const common = counts.reduce((fewest, count) => code.least(fewest, count));
+      code.loop(0, common, 1, (entry) => {
+        for (const row of rows) addTerm(row, entry);
+      });
+      for (const row of rows.length > 1 ? rows : [])
+        code.loop(common, counts[row], 1, (entry) => addTerm(row, entry));
+      for (const { step, total } of cells) tiles.park(step.at, total.get());
+    },
+  };
+}
+
+function scattering(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
+  const { access, nest } = tiles;
+  const { code, vectors: v } = access;
+  const [a, b] = nest.fold?.term.operands as View[];
+  const { extents } = tiles.tiling;
+  const steps = tiles.vectors(extents.with(axes.row, 1));
+  const blocks = Math.ceil(nest.sizes[axes.row] / BLOCK);
+  return {
+    fill(origin: readonly Int[], start: readonly Int[]): void {
+      code.loop(0, extents[axes.row], 1, (row) => {
+        for (const step of steps) tiles.park(step.at.with(axes.row, row), v.of(0));
+      });
+      const firstBlock = code.quotient(start[axes.row], BLOCK);
+      const endBlock = code.least(code.sum(firstBlock, Math.ceil(extents[axes.row] / BLOCK)), blocks);
+      code.loop(0, nest.sizes[axes.line], 1, (line) => {
+        const at = origin.with(axes.line, line);
+        const factors: Value[] = steps.map((step) => access.read(b, tiles.from(at, step)));
+        const [from, to] = [firstBlock, endBlock].map((block) => access.entry(lists.starts, [line, block]));
+        code.loop(from, to, 1, (entry) => {
+          const row = access.entry(lists.positions, [line, entry]);
+          const value = access.read(a, { at: at.with(axes.row, row), axis: NO_AXIS, count: 1 });
+          steps.forEach((step, i) => {
+            const parked = step.at.with(axes.row, code.difference(row, origin[axes.row]));
+            tiles.park(parked, v.mulAdd(value, factors[i], code.reload(tiles.parking(parked))));
+          });
+        });
+      });
+    },
+  };
+}
+
+export function sparseFilling(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
+  return axes.line === axes.row ? gathering(tiles, axes, lists) : scattering(tiles, axes, lists);
+}
