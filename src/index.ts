@@ -32,7 +32,7 @@ export type { Schedule } from "./core/params.ts";
 export { dense, listed, oneToOne, type Pairing, type Pattern, twoToOne } from "./core/patterns.ts";
 export { Random } from "./core/random.ts";
 export type { Tensor } from "./core/tensor.ts";
-export type { Weights } from "./core/weights.ts";
+export type { Checkpoint, Weights } from "./core/weights.ts";
 export { loadCifar } from "./data/cifar.ts";
 export { type GridOptions, imageGrid, type Tile } from "./data/images/grid.ts";
 export type { Image } from "./data/images/image.ts";
@@ -44,6 +44,7 @@ export { saveData } from "./data/save.ts";
 export { splitData, type TrainAndTest } from "./data/split.ts";
 export { leakyRelu, linear, relu, sigmoid, tanh } from "./neurons/classic.ts";
 export { ilRelu, iRelu, nmiRelu, nmRelu } from "./neurons/onnlab.ts";
+export { elu, gelu, pRelu, softplus, swish } from "./neurons/smooth.ts";
 export type { Experiment, Metrics, RunContext } from "./study/experiment.ts";
 export { grid } from "./study/grid.ts";
 export { InputError } from "./support/errors.ts";
@@ -58,8 +59,28 @@ export {
 export type { EpochRecord, FitOptions, History } from "./training/fit.ts";
 export { type Evaluation, LearnGuider } from "./training/guider.ts";
 export type { GuiderOptions } from "./training/guider-options.ts";
-export { meanSquaredError, softmaxCrossEntropy } from "./training/losses.ts";
+export {
+  binaryCrossEntropy,
+  huber,
+  meanAbsoluteError,
+  meanSquaredError,
+  sigmoidCrossEntropy,
+  softmaxCrossEntropy,
+  withClassWeights,
+} from "./training/losses.ts";
 export { classShares, predictedClass, scoreClasses } from "./training/metrics.ts";
-export { adam, gradientDescent } from "./training/optimizers.ts";
+export {
+  adaMax,
+  adam,
+  adamW,
+  amsGrad,
+  gradientDescent,
+  momentum,
+  nadaMax,
+  nadam,
+  nesterov,
+  rmsProp,
+} from "./training/optimizers.ts";
 export { type PopulationOptions, population } from "./training/population.ts";
+export { cosineDecay, stepDecay } from "./training/schedules.ts";
 export { utilization } from "./training/utilization.ts";

@@ -65,7 +65,8 @@ export class Network {
   readonly #members = new Set<Layer | Weights>();
   #outputs: Neurons | undefined;
   #one: Layer | undefined;
-  #weightSerial = 0;
+  /** @internal */
+  weightSerial = 0;
   /** @internal Counts edits, so that a guider knows when to recompile. */
   revision = 0;
 
@@ -217,7 +218,7 @@ export class Network {
     if (gradient !== "mean" && gradient !== "sum") {
       throw new InputError(`the gradient of a shared weight must be "mean" or "sum", not "${gradient}"`);
     }
-    const serial = this.#weightSerial++;
+    const serial = this.weightSerial++;
     const weights = new Weights(serial, `shared${serial}`, { size: 1, start, optimizer }, gradient);
     this.#members.add(weights);
     return weights;
@@ -332,7 +333,7 @@ export class Network {
   }
 
   #weights(name: string, spec: WeightSpec): Weights {
-    return new Weights(this.#weightSerial++, name, spec);
+    return new Weights(this.weightSerial++, name, spec);
   }
 
   /** The name that was given, or else the stem with the first number that is free. */

@@ -32,14 +32,25 @@ export interface WeightState {
   readonly age: number;
 }
 
+/** All that training has come to, from which it can go on as if it had never stopped. */
+export interface Checkpoint {
+  readonly seed: number;
+  readonly steps: number;
+  readonly epochs: number;
+  /** The name of the guider's optimiser, to which the state belongs. */
+  readonly optimizer: string | undefined;
+  /** @internal */
+  readonly states: ReadonlyMap<Weights, WeightState>;
+}
+
 /** A handle to an array of weights, for `LearnGuider.weights` and its kin. */
 export class Weights {
   readonly name: string;
   readonly size: number;
   /** @internal Seeds the start, so that an edit elsewhere in the graph does not change it. */
-  readonly serial: number;
+  serial: number;
   /** @internal */
-  readonly spec: WeightSpec;
+  spec: WeightSpec;
   /** @internal Present for a shared weight: how its edges' gradients combine. */
   readonly sharing?: "mean" | "sum";
 

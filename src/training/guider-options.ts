@@ -2,11 +2,14 @@
 import type { BackendName } from "../backends/select.ts";
 import type { GradientRules } from "../compiler/update.ts";
 import { Loss } from "../core/loss.ts";
+import type { Network } from "../core/network.ts";
 import { Optimizer } from "../core/optimizer.ts";
+import type { Checkpoint } from "../core/weights.ts";
 import type { Backend } from "../kernels/backend.ts";
 import { checkInteger, checkKeys, checkNumber, checkPositive } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import type { Adversary } from "./compiled/step.ts";
+import type { States } from "./engine-host.ts";
 
 /** Options of `LearnGuider.create`. A guider that only predicts needs none. */
 export interface GuiderOptions extends GradientRules {
@@ -21,10 +24,12 @@ export interface GuiderOptions extends GradientRules {
   readonly threads?: number;
   /** Trains on adversarial versions of each batch, in `fit` and `learn`. */
   readonly adversary?: Adversary;
+  /** Goes on from a guider's or a loaded model's checkpoint. With the same options, no bit differs from an unbroken run. */
+  readonly resume?: Checkpoint;
 }
 
 export function checkGuiderOptions(options: GuiderOptions): void {
-  const known = ["loss", "optimizer", "seed", "backend", "threads", "adversary", "penalty", "clip"];
+  const known = ["loss", "optimizer", "seed", "backend", "threads", "adversary", "resume", "penalty", "clip"];
   checkKeys("a guider", options, known);
   const { loss, optimizer, seed = 0, threads = 1, penalty = {}, clip = {} } = options;
   if (loss && !(loss instanceof Loss))
@@ -38,4 +43,25 @@ export function checkGuiderOptions(options: GuiderOptions): void {
   for (const [name, value] of Object.entries(penalty)) checkNumber(`penalty.${name}`, value ?? 0, 0);
   checkKeys("clip", clip, ["norm", "value"]);
   for (const [name, value] of Object.entries(clip)) checkPositive(`clip.${name}`, value ?? 1);
+}
+
+/** Where a new guider starts. */
+export function resumeFrom(
+  network: Network,
+  { resume, optimizer }: GuiderOptions,
+): { states: States; steps: number; epochs: number; seed?: number } {
+  if (!resume) return { states: new Map(), steps: 0, epochs: 0 };
+  if (!network.weights.some((weights) => resume.states.has(weights))) {
+    throw new InputError("the checkpoint belongs to another network");
+  }
+  if (optimizer && resume.optimizer && optimizer.name !== resume.optimizer) {
+    throw new InputError(
+      `the checkpoint holds the state of ${resume.optimizer}, so it cannot go on with ${optimizer.name}`,
+    );
+  }
+  // Copied, because a guider may change its arrays and a checkpoint can be used again.
+  const states = [...resume.states].map(
+    ([weights, state]) => [weights, { ...state, values: state.values.slice() }] as const,
+  );
+  return { ...resume, states: new Map(states) };
 }

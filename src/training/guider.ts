@@ -3,7 +3,7 @@ import { selectBackend } from "../backends/select.ts";
 import { type Dataset, type Rows, splitRows } from "../core/dataset.ts";
 import { Network } from "../core/network.ts";
 import { layersOf, type Neurons } from "../core/neurons.ts";
-import { checkWeights } from "../core/weights.ts";
+import { type Checkpoint, checkWeights } from "../core/weights.ts";
 import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import { CompiledEngine } from "./compiled/engine.ts";
@@ -11,7 +11,7 @@ import type { BackwardOptions, Engine, EngineSettings, Quantity } from "./engine
 import { EngineHost, type States } from "./engine-host.ts";
 import { checkInputs, checkTargets, type Targets, withTargets } from "./examples.ts";
 import { checkLoss, type FitOptions, fitEpochs, type History } from "./fit.ts";
-import { checkGuiderOptions, type GuiderOptions } from "./guider-options.ts";
+import { checkGuiderOptions, type GuiderOptions, resumeFrom } from "./guider-options.ts";
 import { type ClassScores, scoreClasses } from "./metrics.ts";
 import { currentScope } from "./scope.ts";
 import { arraysOf, countWeights, fillTarget, readTarget, type Weighted } from "./weight-access.ts";
@@ -20,13 +20,6 @@ import { arraysOf, countWeights, fillTarget, readTarget, type Weighted } from ".
 export interface Evaluation extends ClassScores {
   /** The mean over the rows. */
   readonly loss: number;
-}
-
-/** All that training has come to, from which it can go on as if it had never stopped. */
-export interface Checkpoint {
-  readonly states: States;
-  readonly steps: number;
-  readonly epochs: number;
 }
 
 /** The pass under the caller's control, and how far it has come. */
@@ -59,17 +52,13 @@ export class LearnGuider {
   }
 
   /** Draws the starting weights and checks the graph. One network can have any number of guiders. */
-  static create(network: Network, options: GuiderOptions = {}): Promise<LearnGuider> {
-    return LearnGuider.resume(network, options, { states: new Map(), steps: 0, epochs: 0 });
-  }
-
-  /** @internal Weights that the checkpoint lacks start as usual. */
-  static async resume(network: Network, options: GuiderOptions, from: Checkpoint): Promise<LearnGuider> {
+  static async create(network: Network, options: GuiderOptions = {}): Promise<LearnGuider> {
     if (!(network instanceof Network)) throw new InputError("a guider needs a Network");
     checkGuiderOptions(options);
     const scope = currentScope();
+    const from = resumeFrom(network, options);
     const {
-      seed = scope.seed ?? 1,
+      seed = from.seed ?? scope.seed ?? 1,
       threads = scope.threads,
       backend: wanted = scope.backend ?? "auto",
     } = options;
@@ -280,9 +269,14 @@ export class LearnGuider {
     this.host.dispose();
   }
 
-  /** @internal */
+  /** The weights and all else that training has come to. Pass it to `create` as `resume`. */
   checkpoint(): Promise<Checkpoint> {
-    return this.host.use(async (engine) => ({ states: await engine.states(), ...this.settings.clock }));
+    return this.host.use(async (engine) => ({
+      states: await engine.states(),
+      seed: this.seed,
+      optimizer: this.settings.optimizer?.name,
+      ...this.settings.clock,
+    }));
   }
 
   /** @internal */
