@@ -2,9 +2,11 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { CompareOptions } from "../analysis/comparison.ts";
 import type { Results } from "../analysis/logs/results.ts";
+import type { TextOptions } from "../data/text/sheet.ts";
+import { addTextOptions } from "./data-options.ts";
 import { repeated } from "./options.ts";
 
-export interface LogFlags {
+export interface LogFlags extends TextOptions {
   readonly only?: readonly string[];
   readonly pool?: boolean;
 }
@@ -23,7 +25,7 @@ export function addComparisonFlags(command: Command): Command {
     "--alternative <side>",
     "greater or less asks only whether a is higher or lower",
   );
-  return command
+  return addTextOptions(command)
     .argument("<logs...>", "each a file, a results folder, or NAME=FILE[,FILE] to name and pool")
     .option("--metric <names>", "only these metrics, parted by commas", repeated)
     .option("--only <names>", "only these configurations, parted by commas", repeated)

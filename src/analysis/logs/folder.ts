@@ -4,11 +4,12 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { readText } from "../../data/text/decode.ts";
+import type { TextOptions } from "../../data/text/sheet.ts";
 import { InputError } from "../../support/errors.ts";
 import { fileError } from "../../support/files.ts";
 import { unescapeCell } from "../../support/tsv.ts";
 import { plural } from "../words.ts";
-import { type LogTextOptions, readLines } from "./lines.ts";
+import { readLines } from "./lines.ts";
 import { groupBy, type Log, type Run } from "./log.ts";
 import { readLog, runKey } from "./read.ts";
 
@@ -68,7 +69,7 @@ export async function openStudy(folder: string, notes: string[]): Promise<Study>
   return { folder, manifest };
 }
 
-export async function readStudyFile(study: Study, name: string, options: LogTextOptions): Promise<Log> {
+export async function readStudyFile(study: Study, name: string, options: TextOptions): Promise<Log> {
   const path = join(study.folder, name);
   return readLog(path, { ...options, torn: study.manifest !== undefined && (await lacksLineEnd(path)) });
 }

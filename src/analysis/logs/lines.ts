@@ -7,8 +7,6 @@ import { type Row, splitRows } from "../../data/text/rows.ts";
 import type { TextOptions } from "../../data/text/sheet.ts";
 import type { Problem } from "./log.ts";
 
-export type LogTextOptions = Pick<TextOptions, "encoding" | "delimiter" | "decimal">;
-
 export interface Lines {
   /** Without the empty ones. */
   readonly rows: Row[];
@@ -32,7 +30,7 @@ function delimiterOf(lines: readonly string[]): string {
   return detectDelimiter({ text: `${sample.slice(0, SAMPLE_LINES).join("\n")}\n`, line: 1 });
 }
 
-export async function readLines(path: string, options: LogTextOptions): Promise<Lines> {
+export async function readLines(path: string, options: TextOptions): Promise<Lines> {
   const file = await openText(await openSource(path), options.encoding);
   const batches: Row[][] = [];
   const problems: Problem[] = [];
@@ -40,6 +38,7 @@ export async function readLines(path: string, options: LogTextOptions): Promise<
   let lastLine = 0;
   for await (const block of blocksOf(file)) {
     const lines = block.text.split("\n").slice(0, -1);
+    lines.fill("", 0, Math.max(0, (options.skip ?? 0) + 1 - block.line));
     const declared = block.line === 1 ? /^"?sep=(.)"?[,;\t ]*$/i.exec(lines[0])?.[1] : undefined;
     if (declared) lines[0] = "";
     delimiter ??= declared ?? delimiterOf(lines);

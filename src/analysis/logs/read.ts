@@ -2,14 +2,15 @@
 import { type DecimalMark, isMissing, isNumber, nameKey, parseNumber, quote } from "../../data/text/cells.ts";
 import { detectDecimal } from "../../data/text/delimiter.ts";
 import type { Row } from "../../data/text/rows.ts";
+import type { TextOptions } from "../../data/text/sheet.ts";
 import { InputError } from "../../support/errors.ts";
 import { unescapeCell } from "../../support/tsv.ts";
 import { plural } from "../words.ts";
-import { type LogTextOptions, readLines } from "./lines.ts";
+import { readLines } from "./lines.ts";
 import { groupBy, type Log, listLines, type Problem, type Run } from "./log.ts";
 import { isMarker, ONNLAB_LAYOUTS, ONNLAB_METRICS } from "./onnlab.ts";
 
-export interface ReadOptions extends LogTextOptions {
+export interface ReadOptions extends TextOptions {
   /** The last line has no end, in a file whose writer ends every line. */
   readonly torn?: boolean;
 }
@@ -137,7 +138,8 @@ export async function readLog(path: string, options: ReadOptions = {}): Promise<
   if (options.torn && rows.length > 1 && rows[rows.length - 1].line === lastLine) {
     reject(rows.pop() as Row, "it has no line end, so its writing was cut short");
   }
-  const header = findHeader(rows);
+  const header =
+    options.header === false ? -1 : Math.max(findHeader(rows), options.header && rows[0] ? 0 : -1);
   if (header > 0) {
     notes.push(
       `${path}: left out ${listLines(rows.slice(0, header).map((row) => row.line))}, above the header`,

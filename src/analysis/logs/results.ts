@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { basename, dirname, join, parse, resolve } from "node:path";
 import { isFolder, listFolder } from "../../data/source.ts";
 import { quote } from "../../data/text/cells.ts";
+import type { TextOptions } from "../../data/text/sheet.ts";
 import { InputError } from "../../support/errors.ts";
 import { visible } from "../words.ts";
 import {
@@ -13,13 +14,12 @@ import {
   readStudyFile,
   type Study,
 } from "./folder.ts";
-import type { LogTextOptions } from "./lines.ts";
 import { describeProblems, type Group, groupBy, listLines, type Problem, type Run } from "./log.ts";
 import { chooseNames } from "./names.ts";
 import { ONNLAB_FILES, onnlabConfiguration } from "./onnlab.ts";
 import { readLog, repeatedLines } from "./read.ts";
 
-export interface ResultsOptions extends LogTextOptions {
+export interface ResultsOptions extends TextOptions {
   /** Joins the runs of a configuration from all logs. By default each log's are a group of their own. */
   readonly pool?: boolean;
   /** Keeps only these configurations. */
@@ -80,7 +80,7 @@ async function filesIn(path: string): Promise<string[]> {
 async function readParts(
   path: string,
   byStudyName: boolean,
-  options: LogTextOptions,
+  options: TextOptions,
   found: Findings,
 ): Promise<Part[]> {
   const study = basename(path) === RUNS_FILE ? await openStudy(dirname(path), found.notes) : undefined;

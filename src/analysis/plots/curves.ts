@@ -48,7 +48,7 @@ export function curvePlot(metric: string, groups: readonly CurveGroup[]): Plot {
   const drawn = groups
     .map((group) => ({ ...group, bands: bandsOf(group, metric) }))
     .filter(({ bands }) => bands.length > 0);
-  const values = drawn.flatMap((group) => group.bands);
+  const values = drawn.flatMap(({ bands, color }) => bands.map((band) => ({ ...band, color })));
   const least = Math.min(...values.map((band) => band.low));
   const logarithmic = least > 0 && Math.max(...values.map((band) => band.high)) > WIDE_SPAN * least;
   const epochs = new Set(values.map((band) => band.epoch)).size;
@@ -70,7 +70,7 @@ export function curvePlot(metric: string, groups: readonly CurveGroup[]): Plot {
     axis: { title: visible(metric) + (logarithmic ? " (logarithmic)" : ""), tickCount: 6 },
   } as const;
   const color = { field: "name", type: "nominal", scale: colors, legend } as const;
-  const plain = { field: "name", type: "nominal", scale: colors, legend: null } as const;
+  const plain = { field: "color", type: "nominal", scale: null } as const;
   return {
     width: 620,
     height: 280,
@@ -87,7 +87,12 @@ export function curvePlot(metric: string, groups: readonly CurveGroup[]): Plot {
     layer: [
       {
         mark: { type: "area", opacity: drawn.length > PALETTE.length ? 0.07 : 0.18, orient: "vertical" },
-        encoding: { y: { ...y, field: "low" }, y2: { field: "high" }, fill: plain },
+        encoding: {
+          y: { ...y, field: "low" },
+          y2: { field: "high" },
+          fill: plain,
+          detail: { field: "name" },
+        },
       },
       {
         mark: { type: "line", strokeWidth: 2 },

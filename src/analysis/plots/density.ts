@@ -21,9 +21,9 @@ const ROW = { peak: 0.58, dotsTop: -0.12, dotsSpread: 0.16, bottom: -0.38 };
 
 type Range = readonly [low: number, high: number];
 
-/** Silverman's rule. Where most runs are equal the quartiles coincide, and the sd alone decides. */
+/** Silverman's rule. The sd alone decides where the quartiles coincide, or rest on a few runs. */
 function bandwidthOf({ values, summary }: Distribution): number {
-  const between = (quantile(values, 0.75) - quantile(values, 0.25)) / 1.34;
+  const between = values.length < 30 ? 0 : (quantile(values, 0.75) - quantile(values, 0.25)) / 1.34;
   return 0.9 * Math.min(summary.sd ?? 0, between || Infinity) * values.length ** -0.2;
 }
 

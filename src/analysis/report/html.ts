@@ -31,7 +31,11 @@ export function htmlTable(
   decorate: (cell: string, row: number, column: number) => Content = String,
 ): Html {
   const kind = (column: number): Content => columns[column].numeric && html` class="number"`;
-  const head = columns.map(({ title }, column) => html`<th scope="col"${kind(column)}>${title}</th>`);
+  const breakable = (title: string): Content =>
+    title.split(/(?<=_)/).map((part, i) => [i > 0 && html`<wbr>`, part]);
+  const head = columns.map(
+    ({ title }, column) => html`<th scope="col"${kind(column)}>${breakable(title)}</th>`,
+  );
   const body = rows.map(
     (cells, row) =>
       html`<tr>${cells.map((cell, column) => html`<td${kind(column)}>${decorate(cell, row, column)}</td>`)}</tr>\n`,

@@ -20,13 +20,15 @@ export interface ReportOptions extends CompareOptions {
 const ALL_PAIRS_UP_TO = 12;
 const MOST_GROUPS_PLOTTED = 40;
 const MOST_SENTENCES_SHOWN = 10;
+/** Longer names may wrap in a table. */
+const LONG_NAME = 16;
 
 /** A group has one colour throughout the page. */
 type Colors = ReadonlyMap<string, string>;
 
 function label(name: string, color?: string): Html {
   const swatch = color && html`<span class="swatch" style="background:${color}"></span>`;
-  return html`<span class="label">${swatch}${name}</span>`;
+  return html`<span class="label${name.length > LONG_NAME && " long"}">${swatch}${name}</span>`;
 }
 
 function overview(groups: readonly ResultGroup[], comparison: Comparison, colors: Colors): Section {

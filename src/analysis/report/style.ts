@@ -28,12 +28,14 @@ button:hover { border-color: var(--accent); color: var(--accent); }
 .scroll { max-height: 640px; margin: 14px 0; overflow: auto; }
 table { width: 100%; border-collapse: collapse; font-size: 13.5px; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
 th, td { padding: 5px 9px; text-align: left; }
-th { position: sticky; top: 0; background: #fff; box-shadow: inset 0 -1px var(--ink); color: var(--muted); font-size: 12.5px; font-weight: 600; }
+th { vertical-align: bottom; position: sticky; top: 0; background: #fff; box-shadow: inset 0 -1px var(--ink); color: var(--muted); font-size: 12.5px; font-weight: 600; }
 td { border-bottom: 1px solid var(--line); }
 td small { display: block; color: var(--muted); font-size: 11.5px; }
 tbody tr:hover { background: var(--wash); }
-.number { text-align: right; white-space: nowrap; }
-.label { display: inline-block; width: max-content; max-width: 20em; overflow-wrap: anywhere; }
+.number { text-align: right; }
+td.number { white-space: nowrap; }
+.label { white-space: nowrap; }
+.label.long { display: inline-block; min-width: 9em; white-space: normal; overflow-wrap: anywhere; }
 .swatch { display: inline-block; width: 9px; height: 9px; margin-right: 8px; border-radius: 50%; print-color-adjust: exact; }
 .tag { padding: 1px 8px; border-radius: 9px; background: #eceff3; color: var(--muted); font-size: 12px; white-space: nowrap; }
 .tag.found { background: #dcecf7; color: #00507e; font-weight: 600; }

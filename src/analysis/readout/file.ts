@@ -1,0 +1,83 @@
+/** A read-out as a JSON file. */
+import { inputNames, type Preprocessing, parsePreprocessing } from "../../data/preprocessing.ts";
+import { readText } from "../../data/text/decode.ts";
+import { InputError } from "../../support/errors.ts";
+import { writeAtomically } from "../../support/files.ts";
+import { Readout, type ReadoutFields } from "./readout.ts";
+
+const FORMAT = "axonlab-readout";
+const VERSION = 1;
+
+export interface ReadoutFile {
+  readonly readout: Readout;
+  /** How the columns of a table become the features; absent if the read-out was fitted on arrays. */
+  readonly preprocessing?: Preprocessing;
+}
+
+export function writeReadoutFile(path: string, { readout, preprocessing }: ReadoutFile): Promise<void> {
+  const stored = { format: FORMAT, version: VERSION, ...readout, preprocessing };
+  return writeAtomically(path, `${JSON.stringify(stored, null, 2)}\n`);
+}
+
+function contradiction({
+  inputs,
+  features,
+  weights,
+  intercepts,
+  classNames,
+}: ReadoutFields): string | undefined {
+  if (features.some((feature) => feature >= inputs)) return `it uses a feature beyond its ${inputs} inputs`;
+  if (weights.some((row) => row.length !== features.length)) return "its weights do not match its features";
+  const perOutput = [intercepts, classNames ?? weights];
+  return perOutput.some(({ length }) => length !== weights.length)
+    ? "its outputs differ in number"
+    : undefined;
+}
+
+function parseJson(path: string, text: string): Record<string, unknown> | null {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new InputError(`${path} is not a saved read-out: it is not JSON, or is cut short`);
+  }
+}
+
+export async function readReadoutFile(path: string): Promise<ReadoutFile> {
+  const stored = parseJson(path, await readText(path));
+  if (stored?.format !== FORMAT)
+    throw new InputError(`${path} is not a saved read-out: its format is not "${FORMAT}"`);
+  if (typeof stored.version === "number" && stored.version > VERSION) {
+    throw new InputError(
+      `${path} has format version ${stored.version}, and this axonlab reads up to ${VERSION}; update axonlab`,
+    );
+  }
+  const { z } = await import("zod");
+  const { data, error } = z
+    .object({
+      version: z.literal(VERSION),
+      inputs: z.int().positive(),
+      features: z.array(z.int().nonnegative()),
+      weights: z.array(z.array(z.number())).min(1),
+      intercepts: z.array(z.number()),
+      classNames: z.array(z.string()).optional(),
+    })
+    .safeParse(stored);
+  const fault = data ? contradiction(data) : `${error.issues[0].path.join(".")}: ${error.issues[0].message}`;
+  if (!data || fault) throw new InputError(`${path} is a damaged read-out: ${fault}`);
+  if (stored.preprocessing === undefined) return { readout: new Readout(data) };
+  const preprocessing = await parsePreprocessing(stored.preprocessing, path);
+  if (inputNames(preprocessing).length !== data.inputs) {
+    throw new InputError(`${path} is a damaged read-out: its columns do not make its ${data.inputs} inputs`);
+  }
+  return { readout: new Readout(data), preprocessing };
+}
+
+/** Saves a read-out as JSON. */
+export function saveReadout(path: string, readout: Readout): Promise<void> {
+  return writeReadoutFile(path, { readout });
+}
+
+/** Loads a read-out that `saveReadout` or `axonlab readout fit` saved. It takes rows in the data's own units. */
+export async function loadReadout(path: string): Promise<Readout> {
+  return (await readReadoutFile(path)).readout;
+}
