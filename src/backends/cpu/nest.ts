@@ -171,6 +171,11 @@ export function nestOf(kernel: Kernel): Nest {
   });
 }
 
+/** The two factors of a matmul. */
+export function factorsOf({ fold }: Nest): readonly View[] {
+  return fold?.isMatmul ? fold.term.operands.filter(isView) : [];
+}
+
 /** The inner steps of a point; for a gather, their mean. */
 export function foldLength({ sizes, rank, fold }: Nest): number {
   const starts = fold?.rowStarts?.buffer;

@@ -1,7 +1,7 @@
 /** Decides, for one nest, whether to pack its factors, detach its epilogue, or fold it in several passes. */
-import { sizeOf, type View } from "../../kernels/program.ts";
+import { sizeOf } from "../../kernels/program.ts";
 import type { Target } from "./ir.ts";
-import { isContiguous, movesAlong, type Nest, pointsOf } from "./nest.ts";
+import { factorsOf, isContiguous, movesAlong, type Nest, pointsOf } from "./nest.ts";
 import { detached, inPasses, packed, passLength } from "./rewrite.ts";
 import { type SparseAxes, sparseAxesOf, sparseCycles } from "./sparse.ts";
 import type { Tiling } from "./tile.ts";
@@ -61,7 +61,7 @@ function sparsePlans(target: Target, nest: Nest, density: number): Plan[] {
   const sparse = sparseAxesOf(nest);
   if (!sparse) return [];
   const cyclesOf = (main: Nest): number => {
-    if (!isContiguous(main.fold?.term.operands[1] as View, sparse.column)) return Infinity;
+    if (!isContiguous(factorsOf(main)[1], sparse.column)) return Infinity;
     return (
       sparseCycles(target, main, sparse, density) +
       epilogueCycles(target, main, sparse.column) +

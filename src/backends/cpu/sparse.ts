@@ -8,7 +8,7 @@ import type { View } from "../../kernels/program.ts";
 import { Access, NO_AXIS } from "./access.ts";
 import type { Int } from "./builder.ts";
 import type { Routine, Target, Value } from "./ir.ts";
-import { isContiguous, movesAlong, type Nest, range } from "./nest.ts";
+import { factorsOf, isContiguous, movesAlong, type Nest, range } from "./nest.ts";
 import type { Signature } from "./signature.ts";
 import type { Filling, Tiles, Tiling } from "./tile.ts";
 
@@ -46,9 +46,10 @@ const CYCLES_PER_VECTOR = 1.1;
 const CYCLES_PER_LINE = 40;
 
 /** Undefined unless the nest is a plain matrix product whose first factor lies along one of its axes. */
-export function sparseAxesOf({ fold, sizes, rank }: Nest): SparseAxes | undefined {
+export function sparseAxesOf(nest: Nest): SparseAxes | undefined {
+  const { fold, sizes, rank } = nest;
   if (!fold?.isMatmul || rank !== 2 || sizes.length !== 3) return undefined;
-  const [a, b] = fold.term.operands as View[];
+  const [a, b] = factorsOf(nest);
   const inner = rank;
   const row = movesAlong(a, 0) ? 0 : 1;
   const column = 1 - row;
@@ -57,8 +58,9 @@ export function sparseAxesOf({ fold, sizes, rank }: Nest): SparseAxes | undefine
   return isContiguous(a, row) ? { row, column, line: inner, position: row } : undefined;
 }
 
-export function linesOf({ fold, sizes }: Nest, { line, position }: SparseAxes): Lines {
-  const a = fold?.term.operands[0] as View;
+export function linesOf(nest: Nest, { line, position }: SparseAxes): Lines {
+  const { sizes } = nest;
+  const [a] = factorsOf(nest);
   return { factor: { ...a, strides: [a.strides[line], 1] }, sizes: [sizes[line], sizes[position]] };
 }
 
@@ -132,7 +134,7 @@ export function sparseCycles(target: Target, nest: Nest, axes: SparseAxes, densi
 function gathering(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
   const { access, nest } = tiles;
   const { code, vectors: v } = access;
-  const [a, b] = nest.fold?.term.operands as View[];
+  const [a, b] = factorsOf(nest);
   const blocks = Math.ceil(nest.sizes[axes.position] / BLOCK);
   return {
     fill(origin: readonly Int[]): void {
@@ -161,7 +163,7 @@ function gathering(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
 function scattering(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
   const { access, nest } = tiles;
   const { code, vectors: v } = access;
-  const [a, b] = nest.fold?.term.operands as View[];
+  const [a, b] = factorsOf(nest);
   const { extents } = tiles.tiling;
   const steps = tiles.vectors(extents.with(axes.row, 1));
   const blocks = Math.ceil(nest.sizes[axes.row] / BLOCK);
