@@ -42,6 +42,8 @@ export { loadMnist } from "./data/mnist.ts";
 export { type Preprocessing, restoreTargets } from "./data/preprocessing.ts";
 export { saveData } from "./data/save.ts";
 export { splitData, type TrainAndTest } from "./data/split.ts";
+export { loadModel, saveModel } from "./models/files.ts";
+export type { Model } from "./models/model.ts";
 export { leakyRelu, linear, relu, sigmoid, tanh } from "./neurons/classic.ts";
 export { ilRelu, iRelu, nmiRelu, nmRelu } from "./neurons/onnlab.ts";
 export { elu, gelu, pRelu, softplus, swish } from "./neurons/smooth.ts";

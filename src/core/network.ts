@@ -63,7 +63,8 @@ export class Network {
   #layers: Layer[] = [];
   #connections: Connection[] = [];
   readonly #members = new Set<Layer | Weights>();
-  #outputs: Neurons | undefined;
+  /** @internal */
+  namedOutputs: Neurons | undefined;
   #one: Layer | undefined;
   /** @internal */
   weightSerial = 0;
@@ -96,7 +97,7 @@ export class Network {
 
   /** What `output` named; otherwise the computed layers that feed no other, in the order of creation. */
   get outputs(): Neurons {
-    if (this.#outputs) return this.#outputs;
+    if (this.namedOutputs) return this.namedOutputs;
     const read = new Set([...sourcesByLayer(this).values()].flatMap((sources) => [...sources]));
     const ends = this.#layers.filter(
       (l) => !read.has(l) && l.role.type !== "input" && l.role.type !== "constant",
@@ -227,7 +228,7 @@ export class Network {
   /** Names the outputs, in order. */
   output(...groups: readonly Neurons[]): void {
     for (const group of groups) this.#checkOwn(group);
-    this.#outputs = groups.length === 1 ? groups[0] : aggregate(...groups);
+    this.namedOutputs = groups.length === 1 ? groups[0] : aggregate(...groups);
     this.revision++;
   }
 
@@ -274,7 +275,7 @@ export class Network {
       (l) => !whole.has(l) && l.role.type === "operation" && l.role.inputs.some(needs),
     );
     if (reader) throw new InputError(`cannot remove ${group}: ${reader.name} reads it`);
-    if (this.#outputs && needs(this.#outputs)) {
+    if (this.namedOutputs && needs(this.namedOutputs)) {
       throw new InputError(`cannot remove ${group}: it is an output; name others with net.output first`);
     }
     const holds = ({ layer, index }: { layer: Layer; index: number }): boolean =>

@@ -1,0 +1,59 @@
+/** Reads a chain of dense layers from plain JSON: `{ net: [{ kind, ...parameters, weights[from][to], bias[to] }] }`. */
+import { z } from "zod";
+import { flattenRows } from "../core/dataset.ts";
+import { Network } from "../core/network.ts";
+import type { NeuronKind } from "../core/neuron-kind.ts";
+import type { Layer } from "../core/neurons.ts";
+import { leakyRelu, linear, relu, sigmoid, tanh } from "../neurons/classic.ts";
+import { ilRelu, iRelu, nmiRelu, nmRelu } from "../neurons/onnlab.ts";
+import { InputError, messageOf } from "../support/errors.ts";
+
+const KINDS: Readonly<Record<string, (params: Record<string, number>) => NeuronKind>> = {
+  linear,
+  sigmoid,
+  tanh,
+  relu,
+  leaky_relu: leakyRelu,
+  irelu: iRelu,
+  ilrelu: ilRelu,
+  nm_relu: nmRelu,
+  nm_irelu: nmiRelu,
+};
+
+const layerSchema = z
+  .object({
+    kind: z.enum(Object.keys(KINDS)),
+    weights: z.array(z.array(z.number()).min(1)).min(1),
+    bias: z.array(z.number()).optional(),
+    /** ONNLab's switch for reading sums back, which is always possible here. */
+    keepSum: z.boolean().optional(),
+  })
+  .catchall(z.number());
+
+const schema = z.object({ net: z.array(layerSchema).min(1) });
+
+export function readDenseJson(text: string): Network {
+  let json: unknown;
+  try {
+    json = JSON.parse(text);
+  } catch (error) {
+    throw new InputError(`it is not valid JSON: ${messageOf(error)}`);
+  }
+  const { data, error } = schema.safeParse(json);
+  if (!data)
+    throw new InputError(`${error.issues[0].path.join(".") || "the JSON"}: ${error.issues[0].message}`);
+  const network = new Network();
+  let below: Layer = network.input(data.net[0].weights.length);
+  data.net.forEach(({ kind, weights, bias, keepSum: _, ...params }, i) => {
+    if (weights.length !== below.size) {
+      throw new InputError(
+        `net.${i}.weights has ${weights.length} rows, but the layer below has ${below.size} neurons`,
+      );
+    }
+    const size = weights[0].length;
+    const layer = network.layer(size, KINDS[kind](params as Record<string, number>), { bias: bias ?? false });
+    network.connect(below, layer, { weight: flattenRows(`weights of net.${i}`, weights, size) });
+    below = layer;
+  });
+  return network;
+}

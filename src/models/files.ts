@@ -1,0 +1,67 @@
+/** Saving models, and loading them from any format that is known. */
+import { readFile, stat } from "node:fs/promises";
+import { readText } from "../data/text/decode.ts";
+import { OPERATIONS } from "../layers/catalogue.ts";
+import { checkKeys } from "../support/checks.ts";
+import { InputError } from "../support/errors.ts";
+import { fileError, writeAtomically } from "../support/files.ts";
+import type { Model, Trained } from "./model.ts";
+import { decodeModel, encodeModel, type SaveOptions } from "./model-file.ts";
+import type { OperationFactories } from "./rebuild.ts";
+import { looksLikeSafetensors } from "./safetensors.ts";
+
+/** The most that Node reads in one piece. */
+const LARGEST_FILE = 2 ** 31 - 1;
+const LARGEST_JSON = 2 ** 28;
+
+/** Writes a guider's graph, formulas and weights to one safetensors file. An old file is replaced whole or not at all. */
+export async function saveModel(path: string, guider: Trained, options: SaveOptions = {}): Promise<void> {
+  checkKeys("saveModel", options, ["preprocessing", "resumable"]);
+  const bytes = await encodeModel(guider, options);
+  if (bytes.length > LARGEST_FILE)
+    throw new InputError(`the model needs ${bytes.length} bytes; the limit is ${LARGEST_FILE}`);
+  await writeAtomically(path, bytes);
+}
+
+async function readBytes(path: string): Promise<Uint8Array> {
+  const refuse = (error: unknown): never => {
+    throw fileError("read", path, error);
+  };
+  const { size } = await stat(path).catch(refuse);
+  if (size > LARGEST_FILE)
+    throw new InputError(`${path} has ${size} bytes; the limit for a model is ${LARGEST_FILE}`);
+  return readFile(path).catch(refuse);
+}
+
+/** Whatever the encoding, an opening brace comes before any other visible character. */
+function looksLikeJson(bytes: Uint8Array): boolean {
+  return bytes.subarray(0, 1024).find((byte) => byte > 0x20 && byte < 0x7f) === "{".charCodeAt(0);
+}
+
+async function decode(path: string, bytes: Uint8Array, operations: OperationFactories): Promise<Model> {
+  if (looksLikeSafetensors(bytes)) return decodeModel(bytes, operations);
+  if (looksLikeJson(bytes)) {
+    if (bytes.length > LARGEST_JSON)
+      throw new InputError(`it has ${bytes.length} bytes; the limit for JSON is ${LARGEST_JSON}`);
+    const { readDenseJson } = await import("./dense-json.ts");
+    return { network: readDenseJson(await readText(path)) };
+  }
+  throw new InputError(bytes.length === 0 ? "the file is empty" : "it is not a safetensors or JSON model");
+}
+
+/**
+ * Reads a model, in the format that its content shows. No code is run. A network with operations of your
+ * own needs their factories, by name, in `operations`.
+ */
+export async function loadModel(
+  path: string,
+  options: { readonly operations?: OperationFactories } = {},
+): Promise<Model> {
+  checkKeys("loadModel", options, ["operations"]);
+  const bytes = await readBytes(path);
+  try {
+    return await decode(path, bytes, { ...OPERATIONS, ...options.operations });
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`cannot load ${path}: ${error.message}`) : error;
+  }
+}

@@ -1,0 +1,81 @@
+/** A network as plain data. Layers, weights, kinds and optimisers refer to each other by position. */
+import { z } from "zod";
+
+const count = z.int().nonnegative();
+const shape = z.array(z.int().positive()).min(1);
+const params = z.record(z.string(), z.number());
+const floats = z.instanceof(Float32Array<ArrayBufferLike>);
+const integers = z.instanceof(Int32Array<ArrayBufferLike>);
+
+/** `[layer, start, size]` for each run of consecutive neurons. */
+const group = z.object({ shape, segments: z.array(z.tuple([count, count, count])).min(1) });
+
+const named = { name: z.string(), params: params.optional() };
+
+const neuron = z.looseObject({ ...named, value: z.string() });
+
+const optimizer = z.object({
+  definition: z.object({ ...named, state: z.record(z.string(), z.string()).optional(), delta: z.string() }),
+  params,
+});
+
+const weights = z.object({
+  serial: count,
+  values: floats,
+  fixed: z.boolean().optional(),
+  sharing: z.enum(["mean", "sum"]).optional(),
+  optimizer: count.optional(),
+  moments: z.record(z.string(), floats).optional(),
+  age: count.optional(),
+});
+
+const common = { name: z.string(), shape, weights: z.record(z.string(), count) };
+
+const layer = z.discriminatedUnion("type", [
+  z.object({ ...common, type: z.literal("input") }),
+  z.object({ ...common, type: z.literal("constant"), values: floats }),
+  /** The constant 1 behind all biases. */
+  z.object({ ...common, type: z.literal("one") }),
+  /** Only keeps the places of edges that were removed with it. */
+  z.object({ ...common, type: z.literal("removed") }),
+  z.object({ ...common, type: z.literal("computing"), kinds: integers }),
+  z.object({
+    ...common,
+    type: z.literal("operation"),
+    operation: z.string(),
+    options: z.unknown(),
+    inputs: z.array(group),
+  }),
+]);
+
+const connection = z.object({
+  from: group,
+  to: group,
+  pattern: z.string(),
+  /** Absent for dense connections and biases. */
+  edges: z.object({ from: integers, to: integers }).optional(),
+  /** The connection's own weights, or a shared one for each edge. */
+  weights: z.union([count, integers]),
+  removed: integers.optional(),
+});
+
+export const graphSchema = z.object({
+  neurons: z.array(neuron),
+  kinds: z.array(z.object({ neuron: count, params })),
+  optimizers: z.array(optimizer),
+  weights: z.array(weights),
+  nextSerial: count,
+  layers: z.array(layer),
+  connections: z.array(connection),
+  /** Absent where the network names none. */
+  outputs: group.optional(),
+  training: z
+    .object({ seed: count, steps: count, epochs: count, optimizer: z.string().optional() })
+    .optional(),
+});
+
+export type GraphData = z.infer<typeof graphSchema>;
+export type GroupData = z.infer<typeof group>;
+export type LayerData = z.infer<typeof layer>;
+export type ConnectionData = z.infer<typeof connection>;
+export type WeightsData = z.infer<typeof weights>;

@@ -1,0 +1,170 @@
+/** Wires a network again from plain data, through the same calls and checks that a user's code goes through. */
+import type { Connection } from "../core/connection.ts";
+import { Network } from "../core/network.ts";
+import { defineNeuron, type NeuronDefinition, type NeuronKind } from "../core/neuron-kind.ts";
+import { aggregate, type Layer, type Neurons } from "../core/neurons.ts";
+import type { Operation } from "../core/operation.ts";
+import { defineOptimizer, type Optimizer } from "../core/optimizer.ts";
+import { dense, type Pattern } from "../core/patterns.ts";
+import { type Checkpoint, checkWeights, type WeightState, type Weights } from "../core/weights.ts";
+import { linear } from "../neurons/classic.ts";
+import { InputError } from "../support/errors.ts";
+import type { ConnectionData, GraphData, GroupData, LayerData } from "./graph-schema.ts";
+import { damaged, isStoredArray } from "./safetensors.ts";
+
+/** Makes operations from their stored options, by name. */
+export type OperationFactories = Readonly<Record<string, (options: never) => Operation>>;
+
+function entry<T>(list: ArrayLike<T>, index: number, what: string): T {
+  if (list[index] === undefined) throw damaged(`it refers to ${what} ${index}, which it does not hold`);
+  return list[index];
+}
+
+function patternOf({ pattern: name, edges }: ConnectionData): Pattern {
+  return edges
+    ? { name, edges: () => Array.from(edges.from, (from, i) => [from, edges.to[i]] as const) }
+    : dense();
+}
+
+class Rebuilder {
+  readonly network = new Network();
+  readonly states = new Map<Weights, WeightState>();
+  readonly #graph: GraphData;
+  readonly #operations: OperationFactories;
+  readonly #kinds: NeuronKind[];
+  readonly #optimizers: Optimizer[];
+  readonly #layers: Layer[] = [];
+  readonly #shared = new Map<number, Weights>();
+
+  constructor(graph: GraphData, operations: OperationFactories) {
+    this.#graph = graph;
+    this.#operations = operations;
+    const neurons = graph.neurons.map((definition) => defineNeuron(definition as NeuronDefinition));
+    this.#kinds = graph.kinds.map(({ neuron, params }) => entry(neurons, neuron, "neuron")(params));
+    this.#optimizers = graph.optimizers.map(({ definition, params }) => defineOptimizer(definition)(params));
+  }
+
+  rebuild(): void {
+    const { layers, connections, outputs, nextSerial } = this.#graph;
+    layers.forEach((data, number) => {
+      if (data.type === "one") return;
+      const layer = this.#layer(data);
+      this.#layers[number] = layer;
+      for (const [key, own] of Object.entries(layer.weights)) this.#restore(own, data.weights[key]);
+    });
+    // The network has made its own constant for the biases by now.
+    const one = this.network.connections[0]?.from as Layer;
+    layers.forEach(({ type }, number) => {
+      if (type === "one") this.#layers[number] = one;
+    });
+    for (const data of connections) {
+      const connection = this.#connection(data);
+      for (const edge of data.removed ?? []) this.network.remove(connection.at(edge));
+    }
+    if (outputs) this.network.output(this.#group(outputs));
+    layers.forEach(({ type }, number) => {
+      if (type === "removed") this.network.remove(this.#layers[number]);
+    });
+    this.network.weightSerial = nextSerial;
+  }
+
+  #group({ shape, segments }: GroupData): Neurons {
+    const [[first, , size]] = segments;
+    const whole = entry(this.#layers, first, "layer");
+    if (segments.length === 1 && size === whole.size && String(shape) === String(whole.shape)) return whole;
+    const parts = segments.map(([layer, start, count]) =>
+      entry(this.#layers, layer, "layer").slice(start, start + count),
+    );
+    return parts.reduce((all, part) => aggregate(all, part)).reshape(shape);
+  }
+
+  #layer(data: Exclude<LayerData, { type: "one" }>): Layer {
+    const { name, shape } = data;
+    switch (data.type) {
+      case "input":
+        return this.network.input(shape, { name });
+      case "constant":
+        return this.network.constant(data.values, { name });
+      case "removed":
+        return this.network.layer(shape, linear(), { bias: false });
+      case "computing": {
+        const kindAt = (i: number): NeuronKind => entry(this.#kinds, entry(data.kinds, i, "neuron"), "kind");
+        const bias = "bias" in data.weights && 0;
+        return this.network.layer(shape, data.kinds.length === 1 ? kindAt(0) : kindAt, { name, bias });
+      }
+      case "operation": {
+        if (!Object.hasOwn(this.#operations, data.operation)) {
+          throw new InputError(
+            `the layer ${name} is a "${data.operation}", which is not built in; give loadModel its factory in \`operations\``,
+          );
+        }
+        const operation = this.#operations[data.operation](this.#options(data.options) as never);
+        const inputs = data.inputs.map((input) => this.#group(input));
+        return this.network.apply(operation, inputs, { name });
+      }
+    }
+  }
+
+  #options(value: unknown): unknown {
+    if (typeof value !== "object" || value === null || isStoredArray(value)) return value;
+    if (Array.isArray(value)) return value.map((item) => this.#options(item));
+    if ("$kind" in value) return entry(this.#kinds, value.$kind as number, "kind");
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, this.#options(item)]));
+  }
+
+  #connection(data: ConnectionData): Connection {
+    const [from, to] = [this.#group(data.from), this.#group(data.to)];
+    const bias =
+      data.pattern === "bias" && this.network.connections.find((c) => c.pattern === "bias" && c.to === to);
+    if (bias) return bias;
+    if (typeof data.weights !== "number") {
+      const shared = Array.from(data.weights, (number) => this.#sharedWeight(number));
+      return this.network.connect(from, to, patternOf(data), { shared });
+    }
+    const { fixed } = entry(this.#graph.weights, data.weights, "weights");
+    const connection = this.network.connect(from, to, patternOf(data), { fixed });
+    this.#restore(connection.weights as Weights, data.weights);
+    return connection;
+  }
+
+  #sharedWeight(number: number): Weights {
+    let weights = this.#shared.get(number);
+    if (!weights) {
+      weights = this.network.sharedWeight({
+        gradient: entry(this.#graph.weights, number, "weights").sharing,
+      });
+      this.#restore(weights, number);
+      this.#shared.set(number, weights);
+    }
+    return weights;
+  }
+
+  /** The stored values become the weights' start, so that every guider of the network begins with them. */
+  #restore(weights: Weights, number: number): void {
+    const {
+      serial,
+      values,
+      optimizer,
+      moments = {},
+      age = 0,
+    } = entry(this.#graph.weights, number, "weights");
+    const start = checkWeights(weights.name, values, weights.size);
+    if (Object.values(moments).some((moment) => moment.length !== weights.size)) {
+      throw damaged(`the optimiser's state does not fit ${weights.name}`);
+    }
+    weights.serial = serial;
+    const own = optimizer === undefined ? undefined : entry(this.#optimizers, optimizer, "optimiser");
+    weights.spec = { ...weights.spec, start, optimizer: own };
+    this.states.set(weights, { values: start, moments, age });
+  }
+}
+
+export function rebuildGraph(
+  graph: GraphData,
+  operations: OperationFactories,
+): { network: Network; checkpoint?: Checkpoint } {
+  const rebuilder = new Rebuilder(graph, operations);
+  rebuilder.rebuild();
+  const { network, states } = rebuilder;
+  return { network, checkpoint: graph.training && { optimizer: undefined, ...graph.training, states } };
+}
