@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { writeAtomically } from "../support/files.ts";
 import { compareGroups } from "./comparison.ts";
 import { readResults } from "./logs/results.ts";
-import { terminalBlock, terminalTables } from "./tables/formats.ts";
+import { asText } from "./tables/formats.ts";
 import { wrap } from "./tables/table.ts";
 
 const ALL_PAIRS_UP_TO = 6;
@@ -31,8 +31,7 @@ export async function summarizeStudy(folder: string): Promise<string> {
     ...notes.map((note) => wrap(note)),
     ...results.warnings.map((text) => wrap(text, "warning: ")),
   ];
-  const blocks = terminalTables(comparison, { brief: true, findings: true }).map(terminalBlock);
-  return [...blocks, footer.join("\n")].join("\n\n").trimEnd();
+  return [asText(comparison, { brief: true, findings: true }), ...footer].join("\n").trimEnd();
 }
 
 /** Writes report.html into a results folder, and returns its path. */

@@ -29,11 +29,14 @@ function smallestTail({ wilcoxon, nA, nB }: PairTests): number {
   return 1 / (wilcoxon ? 2 ** wilcoxon.pairs : arrangements(nA, nB));
 }
 
-function estimateSeeds(pair: PairTests, tail: number, { alternative }: TestOptions): number | null {
+function leansAway(pair: PairTests, { alternative }: TestOptions): boolean {
+  return leaning(pair) !== 0.5 && alternative === (leaning(pair) > 0.5 ? "less" : "greater");
+}
+
+function estimateSeeds(pair: PairTests, tail: number, options: TestOptions): number | null {
   const { wilcoxon, nA, nB, tieFactor } = pair;
-  const share = leaning(pair);
-  if (alternative === (share > 0.5 ? "less" : "greater")) return null;
-  const seeds = seedsForPower(share, tail, wilcoxon !== undefined, wilcoxon ? 1 : tieFactor);
+  if (leansAway(pair, options)) return null;
+  const seeds = seedsForPower(leaning(pair), tail, wilcoxon !== undefined, wilcoxon ? 1 : tieFactor);
   if (seeds === null) return null;
   // Pairs that are equal tell the signed-rank test nothing.
   const enough = wilcoxon ? Math.ceil((seeds * wilcoxon.pairs) / wilcoxon.unequalPairs) : seeds;
@@ -60,9 +63,10 @@ function describeDoubt(
     options.alternative === "two-sided"
       ? `${a} and ${b} differ in ${metric}`
       : `${a} has ${options.alternative === "greater" ? "higher" : "lower"} ${metric} than ${b}`;
+  const doubt = leansAway(pair, options) ? "They lean the other way." : "Nor do they prove the two equal.";
   const outlook =
     seeds === null || seeds > MOST_SEEDS_NAMED
-      ? "Nor do they prove the two equal."
+      ? doubt
       : `If the observed effect is real, about ${plural(Number(seeds.toPrecision(2)), "seed")} each would find it ` +
         `with ${100 * POWER}% power.`;
   return `These runs do not show that ${claim} (${evidence}). ${outlook}`;

@@ -23,14 +23,17 @@ function wasAttacked(run: Run): boolean {
   return has(run, "cw_success", "bim_success");
 }
 
-/** Six significant digits, as a C++ stream writes them. A value that is not there becomes "nan". */
+/** Counts in full and others to six digits, as a C++ stream writes them. A value that is not there becomes "nan". */
 function linesOf(runs: readonly Run[]): string[] {
   const layout = onnlabLayout(
     runs.some((run) => has(run, "util", "util2")),
     runs.some(wasAttacked),
   );
-  const cell = (run: Run, field: string): string =>
-    isMarker(field) ? field : significant(valueOfRun(run, field) ?? Number.NaN, 6).toLowerCase();
+  const cell = (run: Run, field: string): string => {
+    const value = valueOfRun(run, field) ?? Number.NaN;
+    if (isMarker(field)) return field;
+    return Number.isSafeInteger(value) ? String(value) : significant(value, 6).toLowerCase();
+  };
   return runs.map((run) => `${layout.map((field) => cell(run, field)).join("\t")}\n`);
 }
 

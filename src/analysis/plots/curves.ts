@@ -2,7 +2,7 @@
 import { type Group, groupBy, sampleOf, valueOfRun } from "../logs/log.ts";
 import { quantile } from "../statistics/describe.ts";
 import { visible } from "../words.ts";
-import { PALETTE, type Plot } from "./render.ts";
+import { PALETTE, type Plot, titleOf } from "./render.ts";
 
 /** A group whose runs are rows of curves.tsv. */
 export interface CurveGroup extends Group {
@@ -10,7 +10,6 @@ export interface CurveGroup extends Group {
 }
 
 interface Band {
-  readonly name: string;
   readonly epoch: number;
   readonly low: number;
   readonly median: number;
@@ -29,7 +28,7 @@ const DASHES = [
 /** Values that span more than this factor are drawn on a logarithmic axis. */
 const WIDE_SPAN = 30;
 
-export function bandsOf({ name, runs }: Group, metric: string): Band[] {
+export function bandsOf({ runs }: Group, metric: string): Band[] {
   const measured = runs.filter((run) => Number.isFinite(valueOfRun(run, metric)));
   const epochs = [...groupBy(measured, (run) => valueOfRun(run, "epoch") ?? Number.NaN)]
     .filter(([epoch]) => Number.isFinite(epoch))
@@ -40,7 +39,7 @@ export function bandsOf({ name, runs }: Group, metric: string): Band[] {
     .map(([epoch, rows]) => {
       const values = sampleOf(rows, metric);
       const [low, median, high] = [0.1, 0.5, 0.9].map((share) => quantile(values, share));
-      return { name: visible(name), epoch, low, median, high };
+      return { epoch, low, median, high };
     });
 }
 
@@ -48,11 +47,14 @@ export function curvePlot(metric: string, groups: readonly CurveGroup[]): Plot {
   const drawn = groups
     .map((group) => ({ ...group, bands: bandsOf(group, metric) }))
     .filter(({ bands }) => bands.length > 0);
-  const values = drawn.flatMap(({ bands, color }) => bands.map((band) => ({ ...band, color })));
+  // Series go by number, since Vega loses a key such as "constructor".
+  const values = drawn.flatMap(({ bands, color }, series) =>
+    bands.map((band) => ({ ...band, color, series })),
+  );
   const least = Math.min(...values.map((band) => band.low));
   const logarithmic = least > 0 && Math.max(...values.map((band) => band.high)) > WIDE_SPAN * least;
   const epochs = new Set(values.map((band) => band.epoch)).size;
-  const domain = drawn.map((group) => visible(group.name));
+  const domain = [...drawn.keys()];
   const legend = {
     title: null,
     symbolType: "stroke",
@@ -60,6 +62,7 @@ export function curvePlot(metric: string, groups: readonly CurveGroup[]): Plot {
     symbolStrokeWidth: 2.2,
     symbolOpacity: 1,
     symbolLimit: 0,
+    labelExpr: "names[datum.value]",
   } as const;
   const colors = { domain, range: drawn.map((group) => group.color) };
   const dashes = { domain, range: drawn.map((_, i) => DASHES[i % DASHES.length]) };
@@ -67,13 +70,14 @@ export function curvePlot(metric: string, groups: readonly CurveGroup[]): Plot {
     field: "median",
     type: "quantitative",
     scale: logarithmic ? ({ type: "log", nice: false } as const) : { zero: false },
-    axis: { title: visible(metric) + (logarithmic ? " (logarithmic)" : ""), tickCount: 6 },
+    axis: { title: titleOf(logarithmic ? `${metric} (logarithmic)` : metric), tickCount: 6 },
   } as const;
-  const color = { field: "name", type: "nominal", scale: colors, legend } as const;
+  const color = { field: "series", type: "nominal", scale: colors, legend } as const;
   const plain = { field: "color", type: "nominal", scale: null } as const;
   return {
     width: 620,
     height: 280,
+    params: [{ name: "names", value: drawn.map((group) => visible(group.name)) }],
     data: { values },
     encoding: {
       x: {
@@ -91,12 +95,12 @@ export function curvePlot(metric: string, groups: readonly CurveGroup[]): Plot {
           y: { ...y, field: "low" },
           y2: { field: "high" },
           fill: plain,
-          detail: { field: "name" },
+          detail: { field: "series" },
         },
       },
       {
         mark: { type: "line", strokeWidth: 2 },
-        encoding: { stroke: color, strokeDash: { field: "name", type: "nominal", scale: dashes, legend } },
+        encoding: { stroke: color, strokeDash: { field: "series", type: "nominal", scale: dashes, legend } },
       },
       // A curve of one epoch has no length, so it needs a dot.
       { mark: { type: "circle", size: epochs > 30 ? 0 : 26, opacity: 1 }, encoding: { fill: plain } },

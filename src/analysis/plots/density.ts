@@ -2,7 +2,7 @@
 import type { GroupSummary } from "../comparison.ts";
 import { quantile } from "../statistics/describe.ts";
 import { plural, significant, visible } from "../words.ts";
-import { INK, type Plot } from "./render.ts";
+import { INK, type Plot, titleOf } from "./render.ts";
 
 export interface Distribution {
   readonly summary: GroupSummary;
@@ -109,7 +109,7 @@ export function densityPlot(metric: string, distributions: readonly Distribution
     field: "x",
     type: "quantitative",
     scale: { domain, nice: false, zero: false },
-    axis: { title: visible(metric), tickCount: 8, labelFlush: false },
+    axis: { title: titleOf(metric), tickCount: 8, labelFlush: false },
   } as const;
   const y = {
     field: "y",

@@ -1,5 +1,6 @@
 /** Draws Vega-Lite specifications as SVG, in one look. Users' text goes into data and titles, never expressions. */
 import type { Config, TopLevelSpec } from "vega-lite";
+import { visible } from "../words.ts";
 
 export type Plot = TopLevelSpec;
 
@@ -17,6 +18,11 @@ export const PALETTE = [
 
 export function colorOf(index: number): string {
   return PALETTE[index % PALETTE.length];
+}
+
+/** A user's text as a title. As a bare string, a word such as "constructor" would break Vega's parser. */
+export function titleOf(text: string): string[] {
+  return [visible(text)];
 }
 
 export const INK = "#1c2430";

@@ -22,25 +22,36 @@ function eachMetric(comparison: Comparison, style?: TableStyle): MetricTables[] 
   return comparison.metrics.map((metric) => metricTables(comparison, metric, style));
 }
 
-/** Where two names in a row would not fit a terminal, pairs are named by number. */
-export function terminalTables(comparison: Comparison, style: TableStyle = {}): MetricTables[] {
+function fitsTerminal(table: Table): boolean {
+  return textTable(table)
+    .split("\n")
+    .every((line) => line.length <= TERMINAL_WIDTH);
+}
+
+/** Names that make a table too wide give way to numbers: first among the pairs, then everywhere, under a key. */
+function terminalTables(comparison: Comparison, style: TableStyle): { key: string; metrics: MetricTables[] } {
   const named = eachMetric(comparison, style);
-  const lines = named.flatMap(({ pairs }) => textTable(pairs).split("\n"));
-  return lines.every((line) => line.length <= TERMINAL_WIDTH)
-    ? named
-    : eachMetric(comparison, { ...style, numbered: true });
+  if (named.flatMap(filled).every(fitsTerminal)) return { key: "", metrics: named };
+  const names = [...new Set(comparison.groups.map(({ name }) => name))];
+  const numbers = new Map(names.map((name, i) => [name, `#${i + 1}`]));
+  const number = (name: string): string => numbers.get(name) ?? name;
+  const numberAndName = (name: string): string => `${number(name)} ${name}`;
+  const mixed = eachMetric(comparison, { ...style, inGroups: numberAndName, inPairs: number });
+  if (mixed.every(({ groups }) => fitsTerminal(groups))) return { key: "", metrics: mixed };
+  return {
+    key: names.map((name) => wrap(name, `${number(name)} `)).join("\n"),
+    metrics: eachMetric(comparison, { ...style, inGroups: number, inPairs: number }),
+  };
 }
 
-export function terminalBlock(tables: MetricTables): string {
-  return `${visible(tables.metric)}\n${filled(tables).map(textTable).join("\n\n")}`;
-}
-
-export function asText(comparison: Comparison): string {
-  const blocks = terminalTables(comparison).flatMap((tables) => [
-    terminalBlock(tables),
-    tables.sentences.map((sentence) => wrap(sentence, "  - ")).join("\n"),
+/** For a terminal. A `brief` style leaves out the sentences too. */
+export function asText(comparison: Comparison, style: TableStyle = {}): string {
+  const { key, metrics } = terminalTables(comparison, style);
+  const blocks = metrics.flatMap((tables) => [
+    `${visible(tables.metric)}\n${filled(tables).map(textTable).join("\n\n")}`,
+    style.brief ? "" : tables.sentences.map((sentence) => wrap(sentence, "  - ")).join("\n"),
   ]);
-  return `${blocks.filter(Boolean).join("\n\n")}\n`;
+  return `${[key, ...blocks].filter(Boolean).join("\n\n")}\n`;
 }
 
 export function asMarkdown(comparison: Comparison): string {

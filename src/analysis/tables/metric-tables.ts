@@ -17,8 +17,9 @@ export interface TableStyle {
   readonly brief?: boolean;
   /** Adds the finding in a word or two. */
   readonly findings?: boolean;
-  /** Numbers the groups, and names pairs by those numbers. */
-  readonly numbered?: boolean;
+  /** What stands for a group in each of the two tables; by default its name. */
+  readonly inGroups?: (name: string) => string;
+  readonly inPairs?: (name: string) => string;
 }
 
 const FINDINGS: Readonly<Record<PairComparison["finding"], string>> = {
@@ -62,10 +63,7 @@ export function metricTables(comparison: Comparison, metric: string, style: Tabl
   const groups = comparison.groups.filter((group) => group.metric === metric);
   const pairs = comparison.comparisons.filter((pair) => pair.metric === metric);
   const format = metricFormat(groups);
-  const numbers = new Map(
-    [...new Set(comparison.groups.map(({ name }) => name))].map((name, i) => [name, `#${i + 1}`]),
-  );
-  const label = (name: string): string => (style.numbered && numbers.get(name)) || name;
+  const { inGroups = String, inPairs = String } = style;
   const full = !style.brief;
   const published = groups.some((group) => group.published);
   const side = { "two-sided": "", less: " (a < b)", greater: " (a > b)" }[alternative];
@@ -73,7 +71,7 @@ export function metricTables(comparison: Comparison, metric: string, style: Tabl
     metric,
     sentences: pairs.map((pair) => pair.sentence),
     groups: tableOf(groups, [
-      { title: "group", text: true, cell: ({ name }) => (style.numbered ? `${label(name)} ${name}` : name) },
+      { title: "group", text: true, cell: ({ name }) => inGroups(name) },
       { title: "n", cell: ({ n }) => String(n) },
       { title: "mean", cell: ({ mean }) => format(mean) },
       { title: "sd", cell: ({ sd }) => format(sd) },
@@ -86,8 +84,8 @@ export function metricTables(comparison: Comparison, metric: string, style: Tabl
       published && { title: "off by", cell: distanceFromPublished },
     ]),
     pairs: tableOf(pairs, [
-      { title: "a", text: true, cell: ({ a }) => label(a) },
-      { title: "b", text: true, cell: ({ b }) => label(b) },
+      { title: "a", text: true, cell: ({ a }) => inPairs(a) },
+      { title: "b", text: true, cell: ({ b }) => inPairs(b) },
       { title: "U", cell: ({ u }) => String(u) },
       { title: `p${side}`, cell: (pair) => formatP(pValue(pair, alternative)) },
       paired && { title: "pairs", cell: ({ wilcoxon }) => String(wilcoxon?.pairs) },
