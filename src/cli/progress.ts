@@ -1,5 +1,6 @@
 /** Tells the user how a study is going, on standard error: a bar on a terminal, and lines otherwise. */
-import cliProgress from "cli-progress";
+import type { SingleBar } from "cli-progress";
+import { requirePackage } from "../study/installation.ts";
 import type { Job, Outcome } from "../study/runner.ts";
 import type { StudyListener } from "../study/study.ts";
 import { escapeCell } from "../support/tsv.ts";
@@ -36,23 +37,19 @@ export class Progress implements StudyListener {
   /** Of the runs attempted now. */
   attempted = 0;
   badInputs = 0;
-  readonly #name: string;
   readonly #causes = new Set<string>();
-  #bar: cliProgress.SingleBar | undefined;
+  #bar: SingleBar | undefined;
   #pending = 0;
   #started = 0;
   #lastLine = -Infinity;
 
-  constructor(name: string) {
-    this.#name = name;
-  }
-
-  start({ pending, finished, backend, runner }: Parameters<StudyListener["start"]>[0]): void {
+  start({ name, pending, finished, backend, runner }: Parameters<StudyListener["start"]>[0]): void {
     const kept = finished > 0 ? ` (${finished} done before)` : "";
-    console.error(`${this.#name}: ${counted(pending, "run")}${kept} on ${backend}, ${runner}`);
+    console.error(`${name}: ${counted(pending, "run")}${kept} on ${backend}, ${runner}`);
     this.#pending = pending;
     this.#started = performance.now();
     if (!process.stderr.isTTY) return;
+    const cliProgress = requirePackage<typeof import("cli-progress")>("cli-progress");
     this.#bar = new cliProgress.SingleBar(
       { format: "{bar} {value}/{total} {duration_formatted}{status}", barsize: 20, linewrap: true },
       cliProgress.Presets.shades_classic,

@@ -8,6 +8,7 @@ import { hideCredentials, parseQueueAddress } from "../study/queue/address.ts";
 import { DATA_SETTING, parseSettings, type Settings } from "../study/settings.ts";
 import { runStudy, type StudyResult } from "../study/study.ts";
 import { FAILURES_FILE, RUNS_FILE } from "../study/study-log.ts";
+import { withSpareThread } from "../study/thread-runner.ts";
 import { InputError } from "../support/errors.ts";
 import { counted, Progress } from "./progress.ts";
 import type { StudyFlags } from "./study-flags.ts";
@@ -56,50 +57,54 @@ export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>
 export async function runAndReport(
   wanted: string | ExperimentSource,
   flags: StudyFlags,
-): Promise<StudyResult & { folder: string }> {
-  const config = await readConfig();
-  const queue = flags.queue === undefined ? undefined : parseQueueAddress(flags.queue);
-  const loaded = await openExperiment(wanted);
-  const name = loaded.alias?.name ?? loaded.name;
-  const defaults = loaded.experiment.settings ?? {};
-  const settings = { ...defaults, ...chosenSettings(defaults, flags.set ?? [], config) };
-  if (flags.out === "") throw new InputError("--out needs the name of a folder");
-  const folder = flags.out ?? join(config.results ?? "results", name);
-  const options = {
-    ...flags,
-    backend: flags.backend ?? config.backend ?? "auto",
-    ...chosenResources(flags, config),
-    folder,
-    settings,
-    queue,
-  };
-
-  const progress = new Progress(name);
-  const result = await interruptible((signal) => runStudy(loaded, { ...options, signal }, progress)).finally(
-    () => progress.stop(),
-  );
-  const { planned, finished, failed } = result;
+): Promise<StudyResult> {
+  const progress = new Progress();
+  const study = (): Promise<StudyResult> =>
+    runWithFlags(wanted, flags, progress).finally(() => progress.stop());
+  const onThreads = flags.queue === undefined && flags.backend !== "webgpu";
+  const result = await (onThreads ? withSpareThread(study) : study());
+  const { folder, planned, finished, failed } = result;
+  const runs = counted(planned, "run");
   if (finished + failed < planned) {
-    console.error(`Stopped with ${finished} of ${counted(planned, "run")} done; the same command continues.`);
+    console.error(`Stopped with ${finished} of ${runs} done; the same command continues.`);
     // Runs on the main thread, as on a GPU, cannot be cancelled.
     process.exit();
   }
   if (finished === 0 && progress.attempted > 0 && progress.badInputs === progress.attempted) {
     // The cause has been printed with the first failure.
     process.exitCode = 2;
-    return { ...result, folder };
+    return result;
   }
   if (progress.attempted === 0 && failed === 0)
-    console.error(`${name}: all ${counted(planned, "run")} done before`);
+    console.error(`Nothing to run: ${folder} has the ${runs} already.`);
   if (finished > 0) await summarize(folder, flags.report ?? true);
   if (failed > 0) {
     const retry = flags.skipFailed ? "Leave out --skip-failed to retry." : "The same command retries them.";
-    console.error(
-      `${failed} of ${counted(planned, "run")} failed; see ${join(folder, FAILURES_FILE)}. ${retry}`,
-    );
+    console.error(`${failed} of ${runs} failed; see ${join(folder, FAILURES_FILE)}. ${retry}`);
     process.exitCode = 1;
   }
-  return { ...result, folder };
+  return result;
+}
+
+async function runWithFlags(
+  wanted: string | ExperimentSource,
+  flags: StudyFlags,
+  progress: Progress,
+): Promise<StudyResult> {
+  if (flags.out === "") throw new InputError("--out needs the name of a folder");
+  const queue = flags.queue === undefined ? undefined : parseQueueAddress(flags.queue);
+  const config = await readConfig();
+  const loaded = await openExperiment(wanted);
+  const defaults = loaded.experiment.settings ?? {};
+  const options = {
+    ...flags,
+    ...chosenResources(flags, config),
+    backend: flags.backend ?? config.backend ?? "auto",
+    folder: flags.out ?? join(config.results ?? "results", loaded.alias?.name ?? loaded.name),
+    settings: { ...defaults, ...chosenSettings(defaults, flags.set ?? [], config) },
+    queue,
+  };
+  return interruptible((signal) => runStudy(loaded, { ...options, signal }, progress));
 }
 
 async function summarize(folder: string, report: boolean): Promise<void> {

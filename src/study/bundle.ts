@@ -5,13 +5,13 @@
  */
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
-import { createRequire, isBuiltin } from "node:module";
+import { isBuiltin } from "node:module";
 import { dirname, extname, isAbsolute, join, relative, sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, Loader, OnResolveArgs, OnResolveResult, PluginBuild } from "esbuild";
 import { InputError } from "../support/errors.ts";
 import { bundleName } from "./describe-error.ts";
-import { CODE_FOLDER, ownModule } from "./installation.ts";
+import { CODE_FOLDER, ownModule, requirePackage } from "./installation.ts";
 
 export interface Bundle {
   /** What to import. */
@@ -20,8 +20,7 @@ export interface Bundle {
   readonly files: Readonly<Record<string, string>>;
 }
 
-// Importing a CommonJS package makes Node scan it for exports, which takes longer than the build.
-const esbuild: typeof import("esbuild") = createRequire(import.meta.url)("esbuild");
+const esbuild = requirePackage<typeof import("esbuild")>("esbuild");
 
 const LOADERS: Readonly<Record<string, Loader>> = {
   ".ts": "ts",

@@ -1,5 +1,6 @@
 /** Where this copy of axonlab lives: a checkout's src/, or an installed package's dist/src/. */
 import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -13,6 +14,11 @@ export const PACKAGE_FOLDER = resolve(CODE_FOLDER, FROM_SOURCES ? ".." : "../.."
 /** The file of one of our own modules, such as "study/thread". */
 export function ownModule(name: string): string {
   return join(CODE_FOLDER, `${name}${FROM_SOURCES ? ".ts" : ".js"}`);
+}
+
+/** For CommonJS packages on the way to the first run: `import` would scan them for exports, which is slow. */
+export function requirePackage<T>(name: string): T {
+  return createRequire(import.meta.url)(name);
 }
 
 export function packageVersion(): string {

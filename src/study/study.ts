@@ -31,13 +31,14 @@ export interface StudyOptions extends Selection, Resources {
 }
 
 export interface StudyListener {
-  start(study: { pending: number; finished: number; backend: string; runner: string }): void;
+  start(study: { name: string; pending: number; finished: number; backend: string; runner: string }): void;
   /** Called once the outcome is in the log. */
   outcome(job: Job, outcome: Outcome): void;
   note(text: string): void;
 }
 
 export interface StudyResult {
+  readonly folder: string;
   readonly planned: number;
   /** Of the planned runs, now or earlier. */
   readonly finished: number;
@@ -87,7 +88,7 @@ async function runLocked(
   const finished = countPlanned(plan, log.finished);
   let failed = options.skipFailed ? countPlanned(plan, log.failed) : 0;
   const pending = planned - finished - failed;
-  if (pending === 0) return { planned, finished, failed };
+  if (pending === 0) return { folder, planned, finished, failed };
 
   let runner: Runner;
   if (queue) {
@@ -102,7 +103,7 @@ async function runLocked(
     !log.finished.has(job) && !(options.skipFailed && log.failed.has(job));
   const jobs = plannedJobs(plan, runner.batchesSeeds ? runner.slots : 1, isPending);
   try {
-    listener.start({ pending, finished, backend, runner: runner.description });
+    listener.start({ name: loaded.name, pending, finished, backend, runner: runner.description });
     await drive(runner, jobs, options.signal, async (job, outcome) => {
       lock.check();
       await log.record(job, outcome);
@@ -115,7 +116,7 @@ async function runLocked(
   }
   lock.check();
   await log.tidy();
-  return { planned, finished: countPlanned(plan, log.finished), failed };
+  return { folder, planned, finished: countPlanned(plan, log.finished), failed };
 }
 
 /** `auto` is resolved once for a study; back ends round differently, so the rest of it keeps to that one. */

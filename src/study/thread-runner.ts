@@ -1,26 +1,57 @@
 /** Does runs on worker threads. A thread that crashes or hangs fails its own run alone, and is replaced. */
 import { pathToFileURL } from "node:url";
-import workerpool, { type Pool } from "workerpool";
+import type { Pool } from "workerpool";
 import { InputError, messageOf } from "../support/errors.ts";
-import { FROM_SOURCES, ownModule } from "./installation.ts";
+import { FROM_SOURCES, ownModule, requirePackage } from "./installation.ts";
 import { type Job, type Outcome, type Runner, type RunSetup, withTimeout } from "./runner.ts";
+
+const workerpool = requirePackage<typeof import("workerpool")>("workerpool");
 
 /** How long a thread gets to end by itself. */
 const GRACE_MS = 100;
 
+let spare: Pool | undefined;
+
+/**
+ * Does `work` while a thread is already loading the library, for a runner that `work` may create. That takes
+ * about as long as loading the experiment and its data, and so need not come after it.
+ */
+export async function withSpareThread<T>(work: () => Promise<T>): Promise<T> {
+  spare ??= newThread();
+  // A fault shows again when the thread is prepared.
+  spare.exec("loadLibrary", []).catch(() => undefined);
+  try {
+    return await work();
+  } finally {
+    await takeSpare()
+      ?.terminate(true)
+      .catch(() => undefined);
+  }
+}
+
+function takeSpare(): Pool | undefined {
+  const taken = spare;
+  spare = undefined;
+  return taken;
+}
+
+/** A pool for each thread, so that each is prepared before a run's time starts, and can be ended alone. */
+function newThread(): Pool {
+  return workerpool.pool(bootstrap(), {
+    maxWorkers: 1,
+    workerType: "thread",
+    workerTerminateTimeout: GRACE_MS,
+    workerThreadOpts: { eval: true, execArgv: [] },
+  });
+}
+
 export function threadRunner(setup: RunSetup, workers: number): Runner {
-  // A pool for each thread, so that each is prepared before a run's time starts, and can be ended alone.
   const all = new Set<Pool>();
   const idle: Pool[] = [];
   let closed = false;
 
   async function start(): Promise<Pool> {
-    const pool = workerpool.pool(bootstrap(), {
-      maxWorkers: 1,
-      workerType: "thread",
-      workerTerminateTimeout: GRACE_MS,
-      workerThreadOpts: { eval: true, execArgv: [] },
-    });
+    const pool = takeSpare() ?? newThread();
     all.add(pool);
     try {
       await pool.exec("prepare", [setup]);
