@@ -11,9 +11,9 @@ export interface PopulationOptions {
 }
 
 /**
- * Calls `work` for each seed and returns the results in order. On `webgpu` the calls run concurrently and
- * their guiders share dispatches; each gets the numbers that it would get alone. If calls fail, the first
- * failure is thrown once none is running.
+ * Calls `work` for each seed, which its guiders take by default, and returns the results in order. On `webgpu`
+ * the calls run concurrently and share dispatches; each gets the numbers that it would get alone. If calls
+ * fail, the first failure is thrown once none is running.
  */
 export async function population<T>(
   seeds: readonly number[],
@@ -26,7 +26,7 @@ export async function population<T>(
   const surrounding = options.backend === undefined ? currentScope().backend : undefined;
   const backend =
     surrounding ?? (await selectBackend(options.backend ?? "auto", { population: seeds.length, workers: 1 }));
-  const members = seeds.map((seed) => (own: Backend) => withScope({ backend: own }, () => work(seed)));
+  const members = seeds.map((seed) => (own: Backend) => withScope({ backend: own, seed }, () => work(seed)));
   if (backend.together) {
     const outcomes = backend.together(members);
     await Promise.allSettled(outcomes);

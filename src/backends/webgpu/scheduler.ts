@@ -141,6 +141,8 @@ export class Scheduler {
       };
     });
     this.#endWait = undefined;
+    // After a busy spell the timer fires before the input and output that finished meanwhile.
+    if (!this.#hasNews) await setImmediate();
     if (!this.#hasNews) for (const member of members) member.away = true;
   }
 
