@@ -34,9 +34,15 @@ function matchSchema(heading: Heading, schema: Schema): (Schema["columns"][numbe
   const inputs = schema.columns.filter((column) => !column.label && column.type !== "ignored");
   const labels = schema.columns.filter((column) => column.label);
   const find = nameFinder(names);
-  const absent = inputs.filter((column) => find(column.name) === undefined);
+  // "A" may stand for the model's "a", unless the model has an "A" of its own.
+  const taken = new Set(schema.columns.map((column) => column.name));
+  const locate = ({ name }: { name: string }): number | undefined => {
+    const index = find(name);
+    return index !== undefined && names[index] !== name && taken.has(names[index]) ? undefined : index;
+  };
+  const absent = inputs.filter((column) => locate(column) === undefined);
   if (named && absent.length === 0) {
-    const found = new Map([...labels, ...inputs].map((column) => [find(column.name), column]));
+    const found = new Map([...labels, ...inputs].map((column) => [locate(column), column]));
     return names.map((_, i) => found.get(i));
   }
   if (named && schema.named && !schema.pixels) {

@@ -62,7 +62,9 @@ export async function detectFormat(source: Source): Promise<Format> {
     throw new InputError(`${path} cannot be read as data: it is an archive; unpack it first`);
   }
   // CIFAR has no signature: it starts with a label, which is a control character, and has whole records.
-  const startsLikeCifar = head[0] < 20 && (extension === "bin" || !(looksLikeText(head) || isIdx(head)));
+  const startsLikeCifar =
+    head[0] < 20 &&
+    (extension === "bin" || (!isIdx(head) && (!looksLikeText(head) || (head[0] > 0 && head[0] < 9))));
   if (startsLikeCifar && hasCifarLength(await lengthOf(source))) return "cifar";
   if (isIdx(head)) return "idx";
   if (startsLikeCifar && extension === "bin") return "cifar";

@@ -2,7 +2,7 @@
 import type { Dataset } from "../core/dataset.ts";
 import { sizeOf } from "../kernels/program.ts";
 import { InputError } from "../support/errors.ts";
-import { type Numbers, sharedBytes, sharedFloats } from "./arrays.ts";
+import { type Numbers, sharedBytes, sharedFloats, viewOf } from "./arrays.ts";
 import { type Column, textAt } from "./columns.ts";
 import { checkLimit, LIMITS } from "./limits.ts";
 import {
@@ -20,7 +20,7 @@ import {
 import { listNames, nameFinder, placeOf, type Table } from "./table.ts";
 import { quote } from "./text/cells.ts";
 
-const BAND = 64;
+const BAND = 256;
 
 function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
@@ -71,18 +71,41 @@ export function usableRows(
   return labeled;
 }
 
-/** Columns of bytes as rows, a band of rows at a time, so that both sides stay in the processor's cache. */
+/**
+ * Columns of bytes as rows. Rows are visited in the table's order, a band at a time, and four columns go in one
+ * write: that keeps both sides in the processor's cache.
+ */
 export function packBytes(columns: readonly Numbers[], rows: Int32Array): Uint8Array {
   const width = columns.length;
   const packed = sharedBytes(rows.length * width);
+  const view = viewOf(packed);
+  const places = new Int32Array(columns[0].length);
+  for (let i = 0; i < rows.length; i++) places[rows[i]] = i * width;
+  const sorted = rows.toSorted();
   for (let start = 0; start < rows.length; start += BAND) {
-    const end = Math.min(start + BAND, rows.length);
-    for (let column = 0; column < width; column++) {
-      const values = columns[column];
-      for (let i = start; i < end; i++) packed[i * width + column] = values[rows[i]];
+    const band = sorted.subarray(start, start + BAND);
+    const bandPlaces = band.map((row) => places[row]);
+    let column = 0;
+    for (; column + 4 <= width; column += 4) packFour(view, column, columns, band, bandPlaces);
+    for (; column < width; column++) {
+      for (let i = 0; i < band.length; i++) packed[bandPlaces[i] + column] = columns[column][band[i]];
     }
   }
   return packed;
+}
+
+function packFour(
+  into: DataView,
+  first: number,
+  columns: readonly Numbers[],
+  rows: Int32Array,
+  places: Int32Array,
+): void {
+  const [a, b, c, d] = columns.slice(first, first + 4);
+  for (let i = 0; i < rows.length; i++) {
+    const row = rows[i];
+    into.setInt32(places[i] + first, a[row] | (b[row] << 8) | (c[row] << 16) | (d[row] << 24), true);
+  }
 }
 
 /** Some rows of a table, and where their numbers go. */

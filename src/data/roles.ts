@@ -1,9 +1,9 @@
 /** Which columns of a table are the labels, which are the inputs, and whether the labels are classes. */
 import { InputError } from "../support/errors.ts";
-import { type Column, summarize } from "./columns.ts";
+import { type Column, countCategories, summarize } from "./columns.ts";
 import { checkLimit, LIMITS } from "./limits.ts";
 import type { Task } from "./preprocessing.ts";
-import { findColumns, type Table } from "./table.ts";
+import { findColumns, placeOf, type Table } from "./table.ts";
 import { nameKey, quote } from "./text/cells.ts";
 
 export interface RoleOptions {
@@ -107,6 +107,15 @@ function guessTask(table: Table, label: Column, notes: string[]): Task {
   return task;
 }
 
+/** Among large classes, a class of one row is usually a slip of the keyboard. */
+function loneClass(table: Table, label: Column): string[] {
+  const counts = countCategories(label);
+  const lone = counts.indexOf(1);
+  if (lone < 0 || table.rows < 4 * counts.length) return [];
+  const place = placeOf(table, label.values.indexOf(lone));
+  return [`${place}: the class ${quote(label.categories?.[lone] ?? "")} has only this row`];
+}
+
 export function chooseRoles(table: Table, options: RoleOptions): Roles {
   const notes: string[] = [];
   const labels = options.label === undefined ? guessLabels(table, notes) : findLabels(table, options.label);
@@ -124,6 +133,7 @@ export function chooseRoles(table: Table, options: RoleOptions): Roles {
       throw new InputError(`a classification has one label column, not ${labels.length}`);
     const count = distinctValues(labels[0], LIMITS.categories).length;
     checkLimit(`the column ${quote(labels[0].name)} has at least`, count, "classes", LIMITS.categories);
+    notes.push(...loneClass(table, labels[0]));
   }
   return { labels, inputs, task, notes };
 }

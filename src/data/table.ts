@@ -79,14 +79,23 @@ export function listNames(names: readonly string[]): string {
   return shown.join(", ");
 }
 
+/** R writes "sepal.length" for "sepal length", and databases "sepal_length". */
+function looseKey(name: string): string {
+  return nameKey(name).replace(/(?<=\p{L})[ ._-](?=\p{L})/gu, " ");
+}
+
 /** Finds names exactly, or else without regard to case and spacing if that leaves no doubt. */
 export function nameFinder(names: readonly string[]): (name: string) => number | undefined {
   const exact = new Map(names.map((name, i) => [name, i]));
-  const loose = new Map<string, number | undefined>();
-  names.forEach((name, i) => {
-    loose.set(nameKey(name), loose.has(nameKey(name)) ? undefined : i);
-  });
-  return (name: string): number | undefined => exact.get(name) ?? loose.get(nameKey(name));
+  let loose: Map<string, number | undefined> | undefined;
+  return (name: string): number | undefined => {
+    if (exact.has(name)) return exact.get(name);
+    if (!loose) {
+      loose = new Map();
+      for (const [i, key] of names.map(looseKey).entries()) loose.set(key, loose.has(key) ? undefined : i);
+    }
+    return loose.get(looseKey(name));
+  };
 }
 
 /** The columns that a user means by a name, a number from 1, "first", "last", or several with commas. */

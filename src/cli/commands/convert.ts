@@ -1,6 +1,7 @@
 /** `axonlab convert`: writes a file in another format. What IN holds decides which conversion runs. */
 import type { Command } from "commander";
 import { InputError } from "../../support/errors.ts";
+import { addReadOptions } from "../data-options.ts";
 import type { LogFlags } from "../log-flags.ts";
 import { repeated } from "../options.ts";
 
@@ -20,6 +21,10 @@ const CONVERSIONS: readonly { what: string; load: () => Promise<Conversion> }[] 
     what: "a results folder or a log, to a folder or a .log file in ONNLab's layout",
     load: () => import("../convert/logs.ts"),
   },
+  {
+    what: "a data file or folder, to .csv, .tsv, .npy (each perhaps .gz), .png, or FOLDER/ for images",
+    load: () => import("../convert/data.ts"),
+  },
 ];
 
 const HELP = `
@@ -28,7 +33,8 @@ ${CONVERSIONS.map(({ what }) => `  ${what}`).join("\n")}
 
 Examples:
   axonlab convert results/exp_mnist_attacks raw_data
-  axonlab convert results/exp_mnist_attacks relu.log --only ReLU-32`;
+  axonlab convert results/exp_mnist_attacks relu.log --only ReLU-32
+  axonlab convert survey.arff survey.csv`;
 
 async function convert(input: string, out: string, flags: ConvertFlags): Promise<void> {
   for (const { load } of CONVERSIONS) {
@@ -40,13 +46,14 @@ async function convert(input: string, out: string, flags: ConvertFlags): Promise
 }
 
 export function addConvertCommand(program: Command): void {
-  program
+  const command = program
     .command("convert")
     .description("write a file in another format")
     .argument("<in>", "what to read")
     .argument("<out>", "where to write")
     .option("--only <names>", "of a log, only these configurations, parted by commas", repeated)
-    .option("--force", "replace logs that hold other runs")
+    .option("--force", "replace a data file, or logs that hold other runs")
     .addHelpText("after", HELP)
     .action(convert);
+  addReadOptions(command);
 }

@@ -7,13 +7,14 @@ import type { Source } from "../source.ts";
 import type { Table } from "../table.ts";
 import { type DecimalMark, nameKey, parseNumber, quote } from "./cells.ts";
 import { type CellRules, ColumnReader, unguard } from "./column-reader.ts";
+import type { NumberBlock } from "./number-block.ts";
 import type { Row } from "./rows.ts";
 import { openSheet } from "./sheet.ts";
 
 export interface Cells {
   readonly path: string;
   readonly decimal: DecimalMark;
-  batches(): AsyncIterable<Row[]>;
+  batches(asNumbers: boolean): AsyncIterable<Row[] | NumberBlock>;
 }
 
 type Filled = Pick<Table, "rows" | "columns" | "lines" | "notes">;
@@ -37,10 +38,17 @@ export async function fillColumns(
   const readers = used.map((i) => new ColumnReader(plans[i], rules));
   const lines = new NumberList();
   let rows = 0;
-  for await (const batch of cells.batches()) {
-    checkLimit(`${path} has at least`, (rows + batch.length) * used.length, "cells", LIMITS.cells);
-    for (let i = 0; i < readers.length; i++) addCells(readers[i], batch, used[i], rows);
-    for (const { line } of batch) lines.set(rows++, line);
+  const asNumbers = rules.naNumbers.length === 0 && plans.every((plan) => plan.type !== "category");
+  for await (const batch of cells.batches(asNumbers)) {
+    const count = Array.isArray(batch) ? batch.length : batch.rows;
+    checkLimit(`${path} has at least`, (rows + count) * used.length, "cells", LIMITS.cells);
+    if (Array.isArray(batch)) {
+      for (let i = 0; i < readers.length; i++) addCells(readers[i], batch, used[i], rows);
+      for (const { line } of batch) lines.set(rows++, line);
+    } else {
+      for (let i = 0; i < readers.length; i++) readers[i].addNumbers(rows, batch, used[i]);
+      for (let i = 0; i < count; i++) lines.set(rows++, batch.firstLine + i);
+    }
   }
   if (rows === 0) throw new InputError(`${path} has no rows of data`);
 
@@ -84,7 +92,7 @@ export async function readDelimited(source: Source, options: TableOptions): Prom
   const knownNames = options.schema?.named ? options.schema.columns.map((column) => column.name) : undefined;
   const sheet = await openSheet(source, { ...options, knownNames });
   const { header, encoding, delimiter, decimal } = sheet;
-  const notes = [...sheet.notes];
+  const notes: string[] = [];
   const names = distinctNames(header ?? new Array<string>(sheet.width).fill(""), notes);
   const named = header !== undefined;
   const filled = await fillColumns(sheet, planColumns({ path, names, named }, options), options);
@@ -102,6 +110,6 @@ export async function readDelimited(source: Source, options: TableOptions): Prom
     named,
     allNames: names,
     text,
-    notes: [...notes, ...filled.notes],
+    notes: [...sheet.notes, ...notes, ...filled.notes],
   };
 }

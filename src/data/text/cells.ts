@@ -40,7 +40,8 @@ export function parseNumber(cell: string, decimal: DecimalMark = "."): number {
     if (i === cell.length) return value;
   }
   if (decimal === "." && PLAIN.test(cell)) return Number(cell);
-  const text = cell.replace(/^[−–]/, "-");
+  // Typeset minus signs, and the full-width digits of East Asian keyboards.
+  const text = cell.replace(/^[−–]/, "-").replace(/[＋-９]/g, (wide) => wide.normalize("NFKC"));
   if (GROUPED[decimal].test(text)) {
     return Number(text.replace(decimal === "." ? /[,'’\s]/g : /[.'’\s]/g, "").replace(",", "."));
   }
@@ -65,7 +66,7 @@ export function isNumber(cell: string): boolean {
 
 /** Names that differ only in letter case, spacing or Unicode form share a key. */
 export function nameKey(name: string): string {
-  return name.normalize("NFKC").trim().toLowerCase().replace(/\s+/g, " ");
+  return name.normalize("NFKC").trim().toUpperCase().toLowerCase().replace(/\s+/g, " ");
 }
 
 /** A user's text for a message: short, on one line, and with no control characters for the terminal. */

@@ -13,6 +13,7 @@ import {
   parseNumber,
   quote,
 } from "./cells.ts";
+import type { NumberBlock } from "./number-block.ts";
 
 /** How all columns of a file are read. */
 export interface CellRules {
@@ -65,6 +66,12 @@ export class ColumnReader {
     word.count++;
     this.#codes ??= new NumberList();
     this.#codes.set(row, word.code);
+  }
+
+  addNumbers(firstRow: number, { rows, values, stride }: NumberBlock, column: number): void {
+    const numbers = this.#numbers;
+    for (let i = 0; i < rows; i++) numbers.set(firstRow + i, values[i * stride + column]);
+    this.#numberCount += rows;
   }
 
   #parse(cell: string): number {
@@ -141,24 +148,51 @@ export class ColumnReader {
     const { name } = this.#plan;
     const signs = this.#words?.has("+") ?? false;
     const usual = (text: string): boolean => isMissingWord(text) && !(signs && text === "-");
-    const names = words.map(({ text }) =>
+    const spellings = words.map(({ text }) =>
       this.#isMissing(text, usual) ? undefined : unguard(text).normalize("NFC"),
     );
+    const names = this.#plan.type ? spellings : mergeLetterCases(name, spellings, words, notes);
     const categories = sortCategories(names.filter((text) => text !== undefined));
     const indexOf = new Map<string | undefined, number>(categories.map((category, i) => [category, i]));
     const recoded = names.map((text) => indexOf.get(text) ?? Number.NaN);
     const codes = this.#codes?.finish(rows) ?? [];
-    notes.push(...doubtsAbout(name, categories, this.#plan.type === undefined));
+    if (!this.#plan.type) notes.push(...doubtsAbout(name, categories));
     return { name, categories, values: numbersOf(rows, (row) => recoded[codes[row] - 1]) };
   }
 }
 
-function doubtsAbout(name: string, categories: readonly string[], guessed: boolean): string[] {
+/** "Red" and "red" are one category, under its most frequent spelling. "A" and "a", or "Aa" and "aa", are two. */
+function mergeLetterCases(
+  column: string,
+  spellings: readonly (string | undefined)[],
+  words: readonly Word[],
+  notes: string[],
+): (string | undefined)[] {
+  const keys = spellings.map((text) =>
+    text && (text.length > 2 || nameKey(text) === "no") ? nameKey(text) : text,
+  );
+  const usual = new Map<string | undefined, number>();
+  keys.forEach((key, i) => {
+    if (words[i].count > (words[usual.get(key) ?? -1]?.count ?? 0)) usual.set(key, i);
+  });
+  const merged = keys.map((key, i) => spellings[usual.get(key) ?? i]);
+  const changed = merged.findIndex((text, i) => text !== spellings[i]);
+  if (changed >= 0) {
+    notes.push(
+      `line ${words[changed].firstLine}: ${quote(spellings[changed] ?? "")} in the column ${quote(column)} is read as ` +
+        `${quote(merged[changed] ?? "")}; --categorical keeps such spellings apart`,
+    );
+  }
+  return merged;
+}
+
+function doubtsAbout(name: string, categories: readonly string[]): string[] {
   const doubts: string[] = [];
   const seen = new Map<string, string>();
   for (const category of categories) {
-    const twin = seen.get(nameKey(category));
-    seen.set(nameKey(category), category);
+    const key = nameKey(category).replace(/(?<=\p{L})[.,;:!]$/u, "");
+    const twin = seen.get(key);
+    seen.set(key, category);
     if (twin === undefined) continue;
     doubts.push(
       `the column ${quote(name)} has both ${quote(twin)} and ${quote(category)}, which are kept apart`,
@@ -166,7 +200,7 @@ function doubtsAbout(name: string, categories: readonly string[], guessed: boole
     break;
   }
   const units = new Set(categories.map((category) => /^[+-]?\d[\d.,]*\s?([^\d]{1,8})$/.exec(category)?.[1]));
-  if (guessed && categories.length > 2 && units.size === 1 && !units.has(undefined)) {
+  if (categories.length > 2 && units.size === 1 && !units.has(undefined)) {
     doubts.push(
       `the column ${quote(name)} is read as categories, since values such as ${quote(categories[0])} have a unit`,
     );

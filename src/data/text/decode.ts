@@ -1,5 +1,5 @@
 /** Bytes to text, however it was saved: any common encoding, any line ends, gzipped or not. */
-import { isUtf8 } from "node:buffer";
+import { isAscii, isUtf8 } from "node:buffer";
 import { StringDecoder } from "node:string_decoder";
 import { InputError } from "../../support/errors.ts";
 import { formatCount, LIMITS } from "../limits.ts";
@@ -24,6 +24,11 @@ interface Decoder {
   end(): string | undefined;
 }
 
+const MIXED = "utf-8 and windows-1252";
+/** In bytes read as Latin-1: one character of UTF-8, or else one byte. */
+const NOT_ASCII = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
+const PLENTY = 10_000;
+
 /** Longer marks come first, since UTF-32's begins with UTF-16's. */
 const MARKS = [
   ["fffe0000", "utf-32le"],
@@ -45,21 +50,44 @@ function evidentEncoding(head: Buffer): string | undefined {
   return undefined;
 }
 
+/** A stray control character is let through here, so that it can be reported with its line. */
 export function looksLikeText(head: Buffer): boolean {
-  return evidentEncoding(head) !== undefined || !head.includes(0);
+  if (evidentEncoding(head)) return true;
+  const controls = head.reduce(
+    (count, byte) => (byte < 9 || (byte > 13 && byte < 26) ? count + 1 : count),
+    0,
+  );
+  return controls <= Math.max(1, head.length / 200);
 }
 
-async function isAllUtf8(source: Source): Promise<boolean> {
+/** The length of some bytes without their last character, if that may go on in the next chunk. */
+function wholeCharacters(bytes: Buffer): number {
+  for (let at = bytes.length - 1; at >= Math.max(0, bytes.length - 4) && bytes[at] >= 0x80; at--) {
+    if (bytes[at] >= 0xc0) return at;
+  }
+  return bytes.length;
+}
+
+/** A file that was edited in two programs can be UTF-8 but for a few bytes. */
+async function guessEncoding(source: Source): Promise<string> {
+  let [proper, stray] = [0, 0];
+  const count = (bytes: Buffer): void => {
+    if (isAscii(bytes)) return;
+    for (const [found] of bytes.toString("latin1").matchAll(NOT_ASCII)) {
+      if (found.length > 1) proper++;
+      else stray++;
+    }
+  };
   let rest: Buffer = Buffer.alloc(0);
   for await (const chunk of chunksOf(source)) {
     const bytes = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
-    // The last character may go on in the next chunk.
-    let end = bytes.length;
-    while (end > 0 && end > bytes.length - 4 && bytes[end - 1] >= 0x80) if (bytes[--end] >= 0xc0) break;
-    if (!isUtf8(bytes.subarray(0, end))) return false;
-    rest = bytes.subarray(end);
+    const whole = bytes.subarray(0, wholeCharacters(bytes));
+    if (proper < PLENTY || !isUtf8(whole)) count(whole);
+    rest = bytes.subarray(whole.length);
+    if (stray > PLENTY) break;
   }
-  return isUtf8(rest);
+  count(rest);
+  return stray === 0 ? "utf-8" : 4 * proper >= stray ? MIXED : "windows-1252";
 }
 
 /** Settles the encoding. A byte-order mark outranks `encoding`, since it cannot be mistaken. */
@@ -67,14 +95,44 @@ export async function openText(source: Source, encoding?: string): Promise<TextF
   if (!encoding && !looksLikeText(source.head)) throw new InputError(`${source.path} is not a text file`);
   const known = evidentEncoding(source.head) ?? encoding;
   if (known) return { source, encoding: known, notes: [] };
-  if (await isAllUtf8(source)) return { source, encoding: "utf-8", notes: [] };
-  const note = "the text is not UTF-8, and was read as Windows-1252; --encoding names another code page";
-  return { source, encoding: "windows-1252", notes: [note] };
+  const guess = await guessEncoding(source);
+  const which = guess === MIXED ? "some bytes are not UTF-8, and were" : "the text is not UTF-8, and was";
+  const notes =
+    guess === "utf-8" ? [] : [`${which} read as Windows-1252; --encoding names another code page`];
+  return { source, encoding: guess, notes };
+}
+
+/** Most data is ASCII, which needs no decoding, only copying. */
+function utf8Decoder(): Decoder {
+  const decoder = new StringDecoder("utf8");
+  return {
+    write: (bytes: Buffer): string =>
+      isAscii(bytes) ? decoder.end() + bytes.toString("latin1") : decoder.write(bytes),
+    end: (): string => decoder.end(),
+  };
+}
+
+function mixedDecoder(legacy: (bytes: Buffer) => string): Decoder {
+  let rest: Buffer = Buffer.alloc(0);
+  const decode = (bytes: Buffer): string =>
+    bytes.toString("latin1").replace(NOT_ASCII, (found) => {
+      const character = Buffer.from(found, "latin1");
+      return found.length > 1 ? character.toString() : legacy(character);
+    });
+  return {
+    write(chunk: Buffer): string {
+      const bytes = Buffer.concat([rest, chunk]);
+      rest = bytes.subarray(wholeCharacters(bytes));
+      return decode(bytes.subarray(0, bytes.length - rest.length));
+    },
+    end: (): string => decode(rest),
+  };
 }
 
 async function decoderFor(encoding: string): Promise<Decoder> {
-  if (encoding === "utf-8") return new StringDecoder("utf8");
+  if (encoding === "utf-8") return utf8Decoder();
   const { default: iconv } = await import("iconv-lite");
+  if (encoding === MIXED) return mixedDecoder((bytes) => iconv.decode(bytes, "windows-1252"));
   if (/^(base64|hex)$/i.test(encoding) || !iconv.encodingExists(encoding)) {
     throw new InputError(`the encoding "${encoding}" is unknown; try utf-8, utf-16le or windows-1251`);
   }
@@ -89,10 +147,8 @@ export function countLines(text: string): number {
 
 /** Joined files leave byte-order marks in the middle, DOS leaves a Ctrl-Z, and Python on Windows "\r\r\n". */
 function tidy(text: string): string {
-  return text
-    .replaceAll("\ufeff", "")
-    .replaceAll("\x1a", "")
-    .replace(/\r\r\n|\r\n?/g, "\n");
+  const plain = text.replaceAll("\ufeff", "").replaceAll("\x1a", "");
+  return plain.includes("\r") ? plain.replace(/\r\r\n|\r\n?/g, "\n") : plain;
 }
 
 export async function* blocksOf({ source, encoding }: TextFile): AsyncGenerator<Block> {

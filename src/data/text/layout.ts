@@ -98,6 +98,22 @@ function hasHeader(path: string, first: Row, below: readonly Row[]): boolean {
   );
 }
 
+/** A row with no numbers, and with words above two or more columns of nothing but numbers. */
+function isUnitsRow(row: Row | undefined, below: readonly Row[]): boolean {
+  if (!row || row.cells.some(isNumber) || below.length < 2) return false;
+  const isNumeric = (i: number): boolean => {
+    const column = below.map(({ cells }) => cells[i] ?? "").filter((cell) => !isMissing(cell));
+    return column.length > 0 && column.every(isNumber);
+  };
+  return row.cells.filter((cell, i) => !isMissing(cell) && isNumeric(i)).length >= 2;
+}
+
+/** Lines that only decorate a table: a rule of dashes, or a fence of Markdown. */
+export function isDecoration({ cells }: Row): boolean {
+  if (cells[0].startsWith("```")) return true;
+  return cells.every((cell) => /^[-=:]*$/.test(cell)) && cells.join("").length > 1;
+}
+
 /** NumPy's savetxt writes the header as a comment. */
 function commentedHeader(row: Row | undefined, width: number): string[] | undefined {
   if (!row?.cells[0].startsWith("#")) return undefined;
@@ -139,11 +155,12 @@ export function findLayout(path: string, rows: readonly Row[], hints: LayoutHint
   const [first, ...below] = rows.slice(titles);
   const remark = declared === false ? undefined : commentedHeader(rows[titles - 1], extent(first));
   const headed = declared === false ? false : declared && !remark ? true : hasHeader(path, first, below);
-  const data = headed ? below : [first, ...below];
+  const units = headed && isUnitsRow(below[0], below.slice(1));
+  const data = headed ? below.slice(units ? 1 : 0) : [first, ...below];
   if (data.length === 0)
     throw new InputError(`${path} has a header on line ${first.line}, but no rows of data`);
 
-  const notes: string[] = [];
+  const notes = units ? [`line ${below[0].line} was taken for the units of the columns, and left out`] : [];
   const header = headed ? first.cells.slice(0, extent(first)) : remark;
   const skipped = titles - (!headed && remark ? 1 : 0);
   if (skipped > 0) {

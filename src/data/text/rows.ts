@@ -74,14 +74,20 @@ export function splitRows(block: Block, delimiter: string): { rows: Row[]; open?
   return { rows: rows.filter((row) => row.cells.some((cell) => cell !== "")), open };
 }
 
-/** The rows of a file that are not empty, a batch at a time. */
-export async function* rowsOf(
+/** The rows of a file that are not empty, a batch at a time. A `shortcut` may take a whole block in their place. */
+export async function* rowsOf<T = never>(
   path: string,
   blocks: AsyncIterable<Block>,
   delimiter: string,
-): AsyncGenerator<Row[]> {
+  shortcut?: (block: Block) => T | undefined,
+): AsyncGenerator<Row[] | T> {
   let open: Block | undefined;
   for await (const block of blocks) {
+    const taken = open ? undefined : shortcut?.(block);
+    if (taken) {
+      yield taken;
+      continue;
+    }
     const joined: Block = open ? { text: open.text + block.text, line: open.line } : block;
     const split =
       open && !block.text.includes('"') ? { rows: [], open: joined } : splitRows(joined, delimiter);

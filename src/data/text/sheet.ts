@@ -1,11 +1,12 @@
 /** Delimited text as people save it, read as a header and rows of equal width. */
 import { InputError } from "../../support/errors.ts";
 import { checkLimit, LIMITS } from "../limits.ts";
-import { openSource, type Source } from "../source.ts";
-import type { DecimalMark } from "./cells.ts";
+import type { Source } from "../source.ts";
+import { type DecimalMark, isNumber } from "./cells.ts";
 import { type Block, blocksOf, countLines, openText, type TextFile } from "./decode.ts";
 import { detectDecimal, detectDelimiter } from "./delimiter.ts";
-import { findLayout, type Layout, type LayoutHints } from "./layout.ts";
+import { findLayout, isDecoration, type Layout, type LayoutHints } from "./layout.ts";
+import { type NumberBlock, numberBlockReader } from "./number-block.ts";
 import { type Row, rowsOf, splitRows } from "./rows.ts";
 
 /** Each is detected unless given. */
@@ -21,11 +22,6 @@ export interface TextOptions {
   readonly skip?: number;
 }
 
-export interface SheetOptions extends TextOptions, LayoutHints {
-  /** Pads a short row with empty cells. By default it is refused, as the sign of a truncated file. */
-  readonly allowShortRows?: boolean;
-}
-
 export interface Sheet {
   readonly path: string;
   readonly encoding: string;
@@ -34,10 +30,13 @@ export interface Sheet {
   /** As written, trimmed; compare names by `nameKey`. */
   readonly header?: readonly string[];
   readonly width: number;
-  /** What was assumed on the user's behalf. */
+  /** What was assumed on the user's behalf; complete once the rows have been read. */
   readonly notes: readonly string[];
-  /** Reads the rows of data from the start, a batch at a time. Each has `width` trimmed cells. */
-  batches(): AsyncGenerator<Row[]>;
+  /**
+   * Reads the rows of data from the start, a batch at a time. Each has `width` trimmed cells. With `asNumbers`,
+   * a batch that has only plain numbers comes already parsed.
+   */
+  batches(asNumbers: boolean): AsyncGenerator<Row[] | NumberBlock>;
 }
 
 const SAMPLE_LINES = 300;
@@ -73,15 +72,16 @@ async function sampleOf(file: TextFile, firstLine: number): Promise<Block> {
 
 /** Passes over text in which no cell can hold a decimal mark, without splitting it. */
 async function* blocksWithMarks(blocks: AsyncIterable<Block>, delimiter: string): AsyncGenerator<Block> {
-  const marks = delimiter === "," ? /[."]/ : /[.,"]/;
-  for await (const block of blocks) if (marks.test(block.text)) yield block;
+  const marks = [".", '"', ","].filter((mark) => mark !== delimiter);
+  for await (const block of blocks) if (marks.some((mark) => block.text.includes(mark))) yield block;
 }
 
-function fitRows(path: string, rows: readonly Row[], layout: Layout, padShort: boolean): Row[] {
+function fitRows(path: string, rows: readonly Row[], layout: Layout): Row[] {
   const { header, start, end } = layout;
   const fitted: Row[] = [];
   for (const row of rows) {
     const { line, cells } = row;
+    if (isDecoration(row)) continue;
     // Files that were joined repeat their header.
     if (header?.every((name, i) => name === cells[i]) && header.some((name) => Number.isNaN(Number(name))))
       continue;
@@ -89,7 +89,7 @@ function fitRows(path: string, rows: readonly Row[], layout: Layout, padShort: b
       if (cells.length !== end || cells.slice(1).every((cell) => cell === "")) continue;
     }
     while (cells.length > end && cells.at(-1) === "") cells.pop();
-    while (padShort && cells.length < end) cells.push("");
+
     if (cells.length !== end) {
       const cause =
         cells.length < end ? "the file may be truncated" : "a cell that holds the delimiter needs quotes";
@@ -103,6 +103,10 @@ function fitRows(path: string, rows: readonly Row[], layout: Layout, padShort: b
   return fitted;
 }
 
+function isTotal({ cells }: Row): boolean {
+  return /^((grand )?totals?|sum|summe|gesamt):?$/i.test(cells.find(Boolean) ?? "") && cells.some(isNumber);
+}
+
 /** "x", "5,1", "3,2" is one column with decimal commas, or two columns under a title. */
 function checkLoneColumn(path: string, sample: Block): void {
   const [first, ...rest] = sample.text.trim().split(/\s*\n\s*/);
@@ -113,7 +117,7 @@ function checkLoneColumn(path: string, sample: Block): void {
   );
 }
 
-export async function openSheet(source: Source, options: SheetOptions = {}): Promise<Sheet> {
+export async function openSheet(source: Source, options: TextOptions & LayoutHints): Promise<Sheet> {
   const { path } = source;
   const file = await openText(source, options.encoding);
   let sample = await sampleOf(file, 1 + (options.skip ?? 0));
@@ -125,7 +129,8 @@ export async function openSheet(source: Source, options: SheetOptions = {}): Pro
     if (options.decimal === "," && !sample.text.includes('"')) delimiter = ";";
     else checkLoneColumn(path, sample);
   }
-  const { rows, open } = splitRows(sample, delimiter);
+  const { rows: sampled, open } = splitRows(sample, delimiter);
+  const rows = sampled.filter((row) => !isDecoration(row));
   if (open && rows.length < 2)
     throw new InputError(`${path}, line ${open.line}: a quote opens and never closes`);
   if (rows.length === 0) throw new InputError(`${path} is empty`);
@@ -134,27 +139,32 @@ export async function openSheet(source: Source, options: SheetOptions = {}): Pro
 
   const layout = findLayout(path, rows, options);
   const body = (): AsyncGenerator<Block> => blocksFrom(file, layout.firstLine);
+  const notes = [...file.notes, ...layout.notes];
   const marked = rowsOf(path, blocksWithMarks(body(), delimiter), delimiter);
+  const decimal = options.decimal ?? (await detectDecimal(path, marked, delimiter));
   return {
     path,
     encoding: file.encoding,
     delimiter,
-    decimal: options.decimal ?? (await detectDecimal(path, marked, delimiter)),
+    decimal,
     header: layout.header?.slice(layout.start),
     width: layout.end - layout.start,
-    notes: [...file.notes, ...layout.notes],
-    async *batches(): AsyncGenerator<Row[]> {
-      for await (const batch of rowsOf(path, body(), delimiter)) {
-        yield fitRows(path, batch, layout, options.allowShortRows ?? false);
+    notes,
+    async *batches(asNumbers: boolean): AsyncGenerator<Row[] | NumberBlock> {
+      const shortcut = asNumbers ? numberBlockReader(delimiter, decimal, layout) : undefined;
+      let total: Row[] = [];
+      let totals = 0;
+      for await (const batch of rowsOf(path, body(), delimiter, shortcut)) {
+        const fitted = Array.isArray(batch) ? [...total, ...fitRows(path, batch, layout)] : total;
+        totals += fitted.filter(isTotal).length - total.length;
+        // It is held back, in case it proves to be the last row.
+        total =
+          Array.isArray(batch) && totals === 1 && fitted.slice(-1).some(isTotal) ? fitted.splice(-1) : [];
+        yield fitted;
+        if (!Array.isArray(batch)) yield batch;
       }
+      const note = total[0] && `line ${total[0].line} was taken for a row of totals, and left out`;
+      if (note && !notes.includes(note)) notes.push(note);
     },
   };
-}
-
-/** A sheet with all its rows in memory, for small files such as logs. */
-export async function readSheet(path: string, options: SheetOptions = {}): Promise<Sheet & { rows: Row[] }> {
-  const sheet = await openSheet(await openSource(path), options);
-  const batches: Row[][] = [];
-  for await (const batch of sheet.batches()) batches.push(batch);
-  return { ...sheet, rows: batches.flat() };
 }

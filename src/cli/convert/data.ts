@@ -1,0 +1,22 @@
+/** `axonlab convert` for data sets. */
+import { existsSync } from "node:fs";
+import { formatCount } from "../../data/limits.ts";
+import { readTable } from "../../data/read.ts";
+import { savedKind, saveTable } from "../../data/save.ts";
+import { InputError } from "../../support/errors.ts";
+import type { ConvertFlags } from "../commands/convert.ts";
+import { printNotes, readOptions } from "../data-options.ts";
+
+export async function accepts(_input: string, out: string): Promise<boolean> {
+  return savedKind(out) !== undefined;
+}
+
+export async function convert(input: string, out: string, flags: ConvertFlags): Promise<void> {
+  if (savedKind(out) !== "folder" && existsSync(out) && !flags.force) {
+    throw new InputError(`${out} exists already; --force replaces it`);
+  }
+  const table = await readTable(input, readOptions(flags));
+  const notes = await saveTable(out, table);
+  console.log(`${out}: ${formatCount(table.rows)} rows of ${formatCount(table.columns.length)} columns`);
+  printNotes([...table.notes, ...notes]);
+}
