@@ -10,6 +10,7 @@ export {
   readoutPath,
 } from "./analysis/readout/path.ts";
 export type { Readout } from "./analysis/readout/readout.ts";
+export { type Certification, type CertifyOptions, certify } from "./attacks/certify/certify.ts";
 export { defineExperiment } from "./cli/define-experiment.ts";
 export type { Connection, Edge } from "./core/connection.ts";
 export type { Rows } from "./core/dataset.ts";
