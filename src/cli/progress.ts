@@ -41,6 +41,7 @@ export class Progress implements StudyListener {
   #bar: SingleBar | undefined;
   #pending = 0;
   #started = 0;
+  #left = "";
   #lastLine = -Infinity;
 
   start({ name, pending, finished, backend, runner }: Parameters<StudyListener["start"]>[0]): void {
@@ -50,21 +51,24 @@ export class Progress implements StudyListener {
     this.#started = performance.now();
     if (!process.stderr.isTTY) return;
     const cliProgress = requirePackage<typeof import("cli-progress")>("cli-progress");
-    this.#bar = new cliProgress.SingleBar(
-      { format: "{bar} {value}/{total} {duration_formatted}{status}", barsize: 20, linewrap: true },
-      cliProgress.Presets.shades_classic,
-    );
-    this.#bar.start(pending, 0, { status: "" });
+    const format = "{bar} {value}/{total}{left}";
+    const options = { format, barsize: 30, linewrap: true, clearOnComplete: true };
+    this.#bar = new cliProgress.SingleBar(options, cliProgress.Presets.shades_classic);
+    this.#showBar();
+  }
+
+  #showBar(): void {
+    this.#bar?.start(this.#pending, this.attempted, { left: this.#left });
   }
 
   outcome(job: Job, outcome: Outcome): void {
     this.attempted++;
     const now = performance.now();
     const remaining = this.#pending - this.attempted;
-    const left =
+    this.#left =
       remaining > 0 ? `, ${duration(((now - this.#started) / this.attempted) * remaining)} left` : "";
-    this.#bar?.update(this.attempted, { status: left });
-    const count = `[${this.attempted}/${this.#pending}${left}]`;
+    this.#bar?.update(this.attempted, { left: this.#left });
+    const count = `[${this.attempted}/${this.#pending}${this.#left}]`;
     if ("error" in outcome) {
       if (outcome.badInput) this.badInputs++;
       // A fault in the experiment fails every seed alike; say it once.
@@ -79,7 +83,9 @@ export class Progress implements StudyListener {
 
   /** Prints a line above the bar. */
   note = (text: string): void => {
-    console.error(this.#bar ? `\r\x1b[K${text}` : text);
+    this.#bar?.stop();
+    console.error(text);
+    this.#showBar();
   };
 
   stop(): void {

@@ -11,7 +11,7 @@ import { pathToFileURL } from "node:url";
 import type { BuildFailure, Loader, OnResolveArgs, OnResolveResult, PluginBuild } from "esbuild";
 import { InputError } from "../support/errors.ts";
 import { bundleName } from "./describe-error.ts";
-import { CODE_FOLDER, ownModule, requirePackage } from "./installation.ts";
+import { CODE_FOLDER, ownModule, PACKAGE_FOLDER, requirePackage } from "./installation.ts";
 
 export interface Bundle {
   /** What to import. */
@@ -30,6 +30,8 @@ const LOADERS: Readonly<Record<string, Loader>> = {
   ".mjs": "js",
   ".cjs": "js",
 };
+
+const ENTRY_POINTS = ["src/index.ts", "dist/src/index.js"].map((path) => join(PACKAGE_FOLDER, path));
 
 /** Marks a look-up that the plugin itself has asked for. */
 const NESTED = Symbol("nested");
@@ -99,6 +101,8 @@ async function resolveImport(
   if (path === "axonlab") return external(ownModule("index"));
   const found = await build.resolve(path, { kind, resolveDir, importer, pluginData: NESTED });
   if (found.errors.length > 0) return undefined;
+  // A second instance would not see the study's back end.
+  if (ENTRY_POINTS.includes(found.path)) return external(ownModule("index"));
   const named = !path.startsWith(".") && !isAbsolute(path);
   const inPackage = named && found.path.split(sep).includes("node_modules");
   return inPackage || found.path.startsWith(CODE_FOLDER) ? external(found.path) : undefined;

@@ -43,12 +43,29 @@ export async function execute(
     const start = performance.now();
     const returned = await withScope(scope, () => experiment.run(context));
     const seconds = Math.round((performance.now() - start) * 10) / 10_000;
-    return { metrics: figuresOf(returned, seconds), curve };
+    const metrics = figuresOf(returned, seconds);
+    return {
+      metrics,
+      curve,
+      model: setup.keepModels ? await lastModel([...guiders], setup.data) : undefined,
+    };
   } catch (error) {
     return { error: describeError(error), badInput: error instanceof InputError };
   } finally {
     for (const guider of guiders) guider.dispose();
   }
+}
+
+/** The model file of the guider that trained last. Data from `loadData` brings its preprocessing along. */
+async function lastModel(guiders: readonly LearnGuider[], data: unknown): Promise<Uint8Array | undefined> {
+  const live = guiders.filter((guider) => !guider.disposed);
+  const guider = live.findLast(({ steps }) => steps > 0) ?? live.at(-1);
+  if (!guider) return undefined;
+  const { encodeModel } = await import("../models/model-file.ts");
+  const { parsePreprocessing } = await import("../data/preprocessing.ts");
+  const found = Object(data).preprocessing;
+  const preprocessing = found && (await parsePreprocessing(found).catch(() => undefined));
+  return encodeModel(guider, { preprocessing });
 }
 
 function figuresOf(metrics: Metrics, seconds: number): Figures {

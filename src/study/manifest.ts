@@ -84,6 +84,11 @@ function outline(value: unknown, depth: number): unknown {
   if (Array.isArray(value) && depth > 0 && value.length <= LONGEST_LIST) {
     return value.map((item) => outline(item, depth - 1));
   }
+  // A neuron kind, a loss or an optimiser: what defines it, and not the parsed formulas.
+  if (isPlainObject(value) && isPlainObject(value.definition)) {
+    const texts = Object.entries(value.definition).filter(([, field]) => typeof field === "string");
+    return { ...Object.fromEntries(texts), params: outline(value.params, 1) };
+  }
   if (isPlainObject(value) && depth > 0) {
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, outline(item, depth - 1)]));
   }

@@ -90,6 +90,7 @@ async function runLocked(
   const pending = planned - finished - failed;
   if (pending === 0) return { folder, planned, finished, failed };
 
+  let modelless = 0;
   let runner: Runner;
   if (queue) {
     const { queueRunner } = await import("./queue/coordinator.ts");
@@ -108,6 +109,7 @@ async function runLocked(
       lock.check();
       await log.record(job, outcome);
       if ("error" in outcome) failed++;
+      else if (keepModels && !outcome.model) modelless++;
       listener.outcome(job, outcome);
     });
   } finally {
@@ -116,6 +118,7 @@ async function runLocked(
   }
   lock.check();
   await log.tidy();
+  if (modelless > 0) listener.note(`warning: ${modelless} of the runs left no guider to save as a model`);
   return { folder, planned, finished: countPlanned(plan, log.finished), failed };
 }
 

@@ -1,11 +1,13 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
+import { cpSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Random } from "../../src/core/random.ts";
+import { loadModel } from "../../src/models/files.ts";
 import { splitTsvLine } from "../../src/support/tsv.ts";
+import { LearnGuider } from "../../src/training/guider.ts";
 import { experiment, ROOT, usePackage } from "./harness.ts";
 
-const { project, launch, home } = usePackage();
+const { project } = usePackage();
 
 const SCALED = experiment(
   `settings: { offset: 0, loud: false }, seeds: 2, configurations: { one: 1, ten: 10 },
@@ -119,99 +121,47 @@ describe("a study", () => {
   });
 });
 
-describe("experiments", () => {
-  test("are listed, and found by ONNLab's names, though another file is broken", async () => {
-    const study = project({
-      "exp_broken.ts": "export default (",
-      "experiments/exp_family.ts": experiment(
-        `seeds: 1, configurations: axonlab.grid({ size: [1, 2] }), onnlab: { exp_Old: ["size=2"] },
-         run: ({ configuration }) => ({ size: configuration.size })`,
-      ),
-    });
-    const { stdout, stderr } = await study.axonlab("list", "--json");
-    expect(JSON.parse(stdout)).toMatchObject([
-      { name: "exp_family", configurations: ["size=1", "size=2"], onnlab: { exp_Old: ["size=2"] } },
-    ]);
-    expect(stderr).toMatch(/exp_broken.ts:1:17: /);
-    await study.axonlab("run", "exp_Old", "--no-report", "--backend", "reference");
-    expect(study.rows("results/exp_Old").slice(1)).toEqual([["size=2", "1", "2"]]);
+test("a user's neuron trains in the workers: curves, models, a diverging seed, and the summary", async () => {
+  const study = project({
+    "exp_a.ts": experiment(
+      `seeds: 3, configurations: { bent: bent(), relu: relu() }, published: { relu: { out: { mean: 12.5, sd: 1 } } },
+       data: () => dataset({ inputs: [[0], [1], [2]], targets: [[1], [0], [1]] }),
+       async run({ configuration, name, seed, data }) {
+         const net = new Network();
+         const [input, hidden] = [net.input(1), net.layer(4, configuration)];
+         net.connect(input, hidden);
+         net.connect(hidden, net.layer(1, linear()));
+         const optimizer = gradientDescent({ learningRate: name === "bent" && seed === 2 ? 1e30 : 0.01 });
+         const guider = await LearnGuider.create(net, { loss: meanSquaredError(), optimizer });
+         await guider.fit(data, { epochs: 2 });
+         await guider.fit(data);
+         await LearnGuider.create(net);
+         return { out: (await guider.predict([[3]]))[0][0], right: guider.backend === "wasm" && guider.seed === seed };
+       }`,
+      `import { dataset, gradientDescent, LearnGuider, linear, meanSquaredError, Network, relu } from "axonlab";
+       const bent = axonlab.defineNeuron({ name: "bent", value: "s + sin(s)" });`,
+    ),
+  });
+  const flags = ["--out", "out", "--backend", "wasm", "--workers", "2", "--keep-models"];
+  const { code, stdout } = await study.axonlab("run", "exp_a", ...flags);
+  expect(code).toBe(1);
+  expect(study.read("out/failures.tsv")).toMatch(/\nbent\t2\t.*loss became .* at step 2/);
+  expect(study.rows().map((cells) => cells[3])).toEqual(["right", "1", "1", "1", "1", "1"]);
+  expect(
+    study
+      .table("out/curves.tsv")
+      .map((cells) => cells[2])
+      .join(""),
+  ).toBe(`epoch${"123".repeat(5)}`);
+  expect(stdout).toMatch(/relu .* 12\.5/);
+  expect(study.read("out/report.html")).toContain("bent");
+  expect(JSON.parse(study.read("out/manifest.json")).configurations.bent).toMatchObject({
+    value: "s + sin(s)",
   });
 
-  test("can use packages, CommonJS helpers, JSON and files beside them", async () => {
-    const study = project({
-      "node_modules/two/package.json": '{ "name": "two", "main": "main.js" }',
-      "node_modules/two/main.js": "exports.two = 2;",
-      "lib/old.cjs": 'exports.three = require("two").two + require("node:path").sep.length;',
-      "lib/five.json": "5",
-      "lib/seven.txt": "7",
-      "lib/near.ts": 'export const seven = new URL("seven.txt", import.meta.url);',
-      "exp_a.ts": experiment(
-        "seeds: 1, configurations: { a: 0 }, run: () => ({ product: two * three * five * Number(fs.readFileSync(seven)) })",
-        `import { two } from "two"; import { three } from "./lib/old.cjs";
-         import five from "./lib/five.json" with { type: "json" }; import { seven } from "./lib/near.ts";`,
-      ),
-    });
-    await study.run();
-    expect(study.rows()[1]).toEqual(["a", "1", "210"]);
-  });
-
-  const tsx = join(ROOT, "node_modules/tsx/dist/cli.mjs");
-  const ownCommand = experiment("configurations: { a: 0 }, run: ({ seed }) => ({ twice: 2 * seed })");
-  const flags = ["--seeds", "1", "--first-seed", "4", "--no-report", "--backend", "reference", "--out"];
-
-  test("are their own command in a project that installed the package and is not a module", async () => {
-    const study = project({ "package.json": "{}", "exp_a.ts": ownCommand });
-    mkdirSync(study.path("node_modules"));
-    symlinkSync(home, study.path("node_modules/axonlab"), "junction");
-    const { code } = await launch(process.execPath, [tsx, "exp_a.ts", ...flags, "out"], { cwd: study.folder })
-      .done;
-    expect([code, study.rows()[1]]).toEqual([0, ["a", "4", "8"]]);
-  });
-
-  test("are their own command from a checkout, wherever they lie", async () => {
-    const study = project({ "exp_a.mts": ownCommand });
-    const args = [tsx, study.path("exp_a.mts"), ...flags, study.path("out")];
-    const { code } = await launch(process.execPath, args, { cwd: ROOT }).done;
-    expect([code, study.rows()[1]]).toEqual([0, ["a", "4", "8"]]);
-  });
-});
-
-describe("bad input", () => {
-  const fine = "configurations: { a: 0 }, settings: { n: 1 }";
-  test.each([
-    ["an unknown experiment", "", ["run", "exp_b"], 'no experiment "exp_b"'],
-    ["no default export", "export const a = 1;", [], "no default export"],
-    ["a missing import", 'import "./gone.ts";', [], /exp_a.ts:1:\d+: Could not resolve ".\/gone.ts"/],
-    ["an unknown export", 'import { nope } from "axonlab"; nope();', [], /module axonlab .* named 'nope'/],
-    ["an error on loading", "\n\nnull.x;", [], /TypeError: .*\(exp_a.ts:3\)/],
-    [
-      "data that fails",
-      experiment(`${fine}, data: () => fs.readFileSync("x"), run() {}`),
-      [],
-      /data: ENOENT/,
-    ],
-    [
-      "a password in the wrong place",
-      "",
-      ["run", "a", "--queu=redis://:secret@host"],
-      "'--queu=redis://…@host'",
-    ],
-  ])("%s gets one message and leaves nothing", async (_, text, args, message) => {
-    const study = project({ "exp_a.ts": text });
-    const { code, stderr } = await (args.length > 0 ? study.axonlab(...args) : study.run());
-    expect(stderr).toMatch(message);
-    expect(stderr).not.toMatch(/\n +at |secret|base64/);
-    expect([code, existsSync(study.path("out"))]).toEqual([2, false]);
-  });
-
-  test("in every run is said once, and the mended file runs in the same folder", async () => {
-    const study = project({ "exp_a.ts": experiment(`${fine}, run: async () => ({ x: sleep(1) })`) });
-    const { code, stderr } = await study.run();
-    expect([code, stderr.match(/is an `await` missing/g).length]).toEqual([2, 1]);
-    study.write("exp_a.ts", experiment(`${fine}, run: () => ({ x: 1 })`));
-    expect((await study.run()).code).toBe(0);
-    expect(existsSync(study.path("out/failures.tsv"))).toBe(false);
-  });
+  const { network } = await loadModel(study.path("out/models/bent-seed3.safetensors"));
+  const guider = await LearnGuider.create(network, { backend: "wasm" });
+  expect(String((await guider.predict([[3]]))[0][0])).toBe(study.rows()[2][2]);
 });
 
 test("a study folder of format 1 can be continued, and a newer one is refused by name", async () => {

@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, readdirSync } from "node:fs";
+import { appendFileSync, existsSync, readdirSync, rmSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { Random } from "../../src/core/random.ts";
@@ -37,7 +37,7 @@ test("killed at 20 random moments, a study ends with the rows and curves of an u
     expect(now).toEqual(expect.arrayContaining(kept.slice(1)));
     kept = now;
   }
-  study.write("slow", "");
+  rmSync(study.path("slow"));
   expect((await study.run("--workers", "2")).code).toBe(0);
   expect(study.rows()).toHaveLength(601);
   expect(study.rows()).toEqual(study.rows("calm"));
