@@ -90,6 +90,11 @@ export class Builder {
     this.pinned(op, [base, value], [offset, ...data]);
   }
 
+  prefetch(address: Int): void {
+    const [base = 0, offset] = splitConstant(address);
+    if (this.target.prefetches) this.pinned("do.prefetch", [base], [offset]);
+  }
+
   /** Adds the terms that change least often first, and constants last. */
   sum(...terms: readonly Int[]): Int {
     const parts = terms.map(splitConstant);
@@ -164,10 +169,16 @@ export class Builder {
     this.#scopes[this.#depth].body.push({ op: "loop", counter, from, to, step, body });
   }
 
+  /** Loads that do not depend on the counter may be done before the loop, even if it never runs. */
   loop(from: Int, to: Int, step: number, write: (counter: Int) => void): void {
     const isFixed = typeof from === "number" && typeof to === "number";
-    if (!isFixed || from + step < to) this.#loop(from, to, step, !isFixed, write);
+    if (!isFixed || from + step < to) this.#loop(from, to, step, false, write);
     else if (from < to) write(from);
+  }
+
+  /** A loop that keeps its loads, because they may be illegal when it does not run. */
+  guardedLoop(from: Int, to: Int, write: (counter: Int) => void): void {
+    this.#loop(from, to, 1, true, write);
   }
 
   when(test: Int, write: () => void): void {

@@ -58,6 +58,12 @@ function truth(v: Vectors, test: Value): Value {
   return isComparison ? test.args[0] : v.apply("vec.ne", test, 0);
 }
 
+function select(v: Vectors, test: Value, yes: Value, no: Value): Value {
+  const mask = truth(v, test);
+  if (isConstant(no, 0)) return v.and(yes, mask);
+  return isConstant(yes, 0) ? v.apply("vec.andNot", no, mask) : v.select(mask, yes, no);
+}
+
 const RULES: Record<Primitive, Rule> = {
   add: direct("vec.add"),
   sub: direct("vec.sub"),
@@ -82,11 +88,7 @@ const RULES: Record<Primitive, Rule> = {
   le: comparison("vec.le"),
   eq: comparison("vec.eq"),
   ne: comparison("vec.ne"),
-  select: {
-    cost: 2,
-    emit: (v, test, yes, no) =>
-      isConstant(no, 0) ? v.and(yes, truth(v, test)) : v.select(truth(v, test), yes, no),
-  },
+  select: { cost: 2, emit: select },
 };
 
 export function arithmeticCost({ steps }: Expression): number {

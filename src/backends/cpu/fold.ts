@@ -50,6 +50,7 @@ export class Folding implements Filling {
       total: code.variable(resumes ? access.read(initial, points) : v.of(this.#neutral)),
       best: code.variable(v.integer(reduction === "argmax" ? firstPosition : 0)),
     }));
+    if (this.#fold.isMatmul) this.#tiles.prefetch(tile);
     this.#enter(this.#nest.rank, origin, 0);
     this.#cells.forEach(({ total, best }, i) => {
       this.#tiles.park(
@@ -87,11 +88,15 @@ export class Folding implements Filling {
       code.loop(0, whole, lanes, (index) => this.#step(at.with(axis, index), 0, lanes));
       if (whole < size) this.#step(at.with(axis, whole), 0, size - whole);
     } else {
-      const from = rowStarts ? access.entry(rowStarts, at) : 0;
-      const to = rowStarts ? access.entry(rowStarts, access.shifted(at, 0, 1)) : size;
-      code.loop(from, to, 1, (index) => {
+      const visit = (index: Int): void =>
         this.#enter(axis + 1, at.with(axis, index), code.sum(code.times(position, size), index));
-      });
+      if (!rowStarts) code.loop(0, size, 1, visit);
+      else
+        code.guardedLoop(
+          access.entry(rowStarts, at),
+          access.entry(rowStarts, access.shifted(at, 0, 1)),
+          visit,
+        );
     }
   }
 

@@ -12,6 +12,10 @@ export interface Target {
   readonly registers: number;
   /** Whether `vec.fma` exists. If it does, every sum of products uses it. */
   readonly fma: boolean;
+  /** Whether `do.prefetch` exists. */
+  readonly prefetches: boolean;
+  /** Whether the compiler loads all operands of a step before it computes, so that all need registers. */
+  readonly loadsFirst: boolean;
 }
 
 /** The bytes at `int.workspace`, which each thread has to itself. */
@@ -29,7 +33,8 @@ type IntArithmetic = "add" | "mul" | "div" | "rem" | "and" | "shr" | "less" | "c
 type FloatArithmetic = "add" | "sub" | "mul" | "div" | "fma" | "min" | "max" | "sqrt" | "floor" | "round";
 type Comparison = "lt" | "le" | "eq" | "ne";
 /** Shifts go by `data[0]`. `shuffle` picks the lanes `data` from its two arguments laid end to end. */
-type BitArithmetic = "and" | "or" | "xor" | "select" | "iadd" | "imul" | "shl" | "shr" | "sar" | "shuffle";
+type BitArithmetic =
+  "and" | "andNot" | "xor" | "select" | "iadd" | "imul" | "shl" | "shr" | "sar" | "shuffle";
 
 /**
  * The arguments of a memory operation start with its addresses, and `data` with a constant byte offset
@@ -37,7 +42,7 @@ type BitArithmetic = "and" | "or" | "xor" | "select" | "iadd" | "imul" | "shl" |
  * all lanes from one address, and `collect` one lane from each. Bytes are widened to integers.
  */
 type VectorLoad = "load" | "loadBytes" | "broadcast" | "collect" | "collectBytes";
-type Effect = "store" | "storeLane" | "storeInt" | "assign";
+type Effect = "store" | "storeLane" | "storeInt" | "prefetch" | "assign";
 
 export type Op =
   | Prefixed<"int", IntSource | IntArithmetic | "load" | "loadByte" | "copy">

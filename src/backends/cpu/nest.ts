@@ -37,6 +37,10 @@ export interface Nest {
   readonly targets: readonly View[];
 }
 
+export const CACHE_LINE_FLOATS = 16;
+/** The floats that can be read again and again without leaving a core's second-level cache. */
+export const CACHED_FLOATS = 96 * 1024;
+
 export function range(from: number, to: number): number[] {
   return Array.from({ length: to - from }, (_, i) => from + i);
 }

@@ -1,11 +1,11 @@
 /** Decides, for one nest, whether to pack its factors, detach its epilogue, or fold it in several passes. */
 import { sizeOf } from "../../kernels/program.ts";
 import type { Target } from "./ir.ts";
-import { factorsOf, isContiguous, movesAlong, type Nest, pointsOf } from "./nest.ts";
+import { CACHED_FLOATS, factorsOf, isContiguous, movesAlong, type Nest, pointsOf } from "./nest.ts";
 import { detached, inPasses, packed, passLength } from "./rewrite.ts";
-import { type SparseAxes, sparseAxesOf, sparseCycles } from "./sparse.ts";
+import { type SparseAxes, sparseAxesOf, sparseCycles, sparsePassCount } from "./sparse.ts";
 import type { Tiling } from "./tile.ts";
-import { bestEstimate, CACHED_FLOATS, cheapest, epilogueCycles, estimate, laneAxesOf } from "./tiling.ts";
+import { bestEstimate, cheapest, epilogueCycles, estimate, laneAxesOf } from "./tiling.ts";
 
 /** It names no buffer, so nests with one signature share it. */
 export interface Plan {
@@ -68,7 +68,8 @@ function sparsePlans(target: Target, nest: Nest, density: number): Plan[] {
       CYCLES_PER_STAGE
     );
   };
-  return plansAlong(target, nest, sparse.column, cyclesOf).map((plan) => ({ ...plan, sparse }));
+  const plans = plansAlong(target, nest, sparse.column, cyclesOf).map((plan) => ({ ...plan, sparse }));
+  return plans.filter((plan) => plan.detaches || sparsePassCount(nest, sparse) === 1);
 }
 
 /** `density` is the share of a product's first factor that is not zero, if it is known. */
@@ -86,5 +87,5 @@ export function carryOut(target: Target, nest: Nest, { laneAxis, packs, detaches
   const length = sparse ? undefined : passLengthOf(target, main, laneAxis);
   if (!main.fold || (!detaches && length === undefined)) return [...nests, main];
   const [fold, epilogue] = detached(main, laneAxis);
-  return [...nests, ...(length === undefined ? [fold] : inPasses(fold, main.fold, length)), epilogue];
+  return [...nests, ...(length === undefined ? [fold] : inPasses(fold, length)), epilogue];
 }

@@ -3,7 +3,8 @@ import { variable } from "../../kernels/formula.ts";
 import { ACCUMULATOR, type Operand, type View } from "../../kernels/program.ts";
 import { expressionOf } from "./expression.ts";
 import {
-  type Fold,
+  CACHE_LINE_FLOATS,
+  CACHED_FLOATS,
   isContiguous,
   isView,
   movesAlong,
@@ -12,10 +13,9 @@ import {
   range,
   simplified,
   sliced,
+  stepsUpTo,
 } from "./nest.ts";
-import { CACHED_FLOATS } from "./tiling.ts";
 
-const CACHE_LINE_FLOATS = 16;
 /** Rows that lie a multiple of this apart crowd into a few sets of each cache. */
 const CROWDING_STRIDE = 256;
 /** Packing may repeat elements, as a lookup does, only up to this many floats. */
@@ -46,13 +46,23 @@ function lastOf(axes: readonly number[], last: number): number[] {
   return axes.includes(last) ? [...axes.filter((axis) => axis !== last), last] : [...axes];
 }
 
-/** Copies the factors that do not lie along `laneAxis` so that they do. The product comes last. */
+/** Whether the rows that the inner loop visits are too many for the few cache sets that they fall into. */
+export function crowds(factor: Operand, { sizes, rank }: Nest): boolean {
+  const last = sizes.length - 1;
+  if (last < rank || !isView(factor) || factor.lookup) return false;
+  return (
+    factor.strides[last] % CROWDING_STRIDE === 0 && factor.strides[last] * sizes[last] > 2 * CACHED_FLOATS
+  );
+}
+
+/** Copies the factors that crowd or do not lie along `laneAxis` so that they do. The product comes last. */
 export function packed(nest: Nest, laneAxis: number): Nest[] {
   const { fold, sizes } = nest;
   if (!fold?.isMatmul) return [nest];
   const copies: Nest[] = [];
   const operands = fold.term.operands.map((operand) => {
-    if (!isView(operand) || !movesAlong(operand, laneAxis) || isContiguous(operand, laneAxis)) return operand;
+    if (!isView(operand) || !movesAlong(operand, laneAxis)) return operand;
+    if (isContiguous(operand, laneAxis) && !crowds(operand, nest)) return operand;
     if (pointsOf(operand, sizes) > Math.max(operand.buffer.length, LARGEST_EXPANSION)) return operand;
     const axes = range(0, sizes.length).filter((axis) => movesAlong(operand, axis));
     const copy = temporary(sizes, lastOf(axes, laneAxis));
@@ -87,12 +97,15 @@ export function passLength({ sizes, rank }: Nest, sharedPerStep: number): number
   return Math.ceil(sizes[rank] / passes);
 }
 
-/** Splits a detached sum along its first inner axis. Each pass goes on from the totals of the one before. */
-export function inPasses(nest: Nest, fold: Fold, length: number): Nest[] {
+/** A detached sum that goes on from the totals of an earlier pass. */
+export function resumed(nest: Nest): Nest {
+  return { ...nest, fold: nest.fold && { ...nest.fold, initial: { ...nest.targets[0] } } };
+}
+
+/** Splits a detached sum along its first inner axis. */
+export function inPasses(nest: Nest, length: number): Nest[] {
   const size = nest.sizes[nest.rank];
-  const resumed = { ...nest, fold: { ...fold, initial: nest.targets[0] } };
-  return range(0, Math.ceil(size / length)).map((pass) => {
-    const start = pass * length;
-    return sliced(pass === 0 ? nest : resumed, nest.rank, start, Math.min(length, size - start));
-  });
+  return stepsUpTo(size, length).map((start) =>
+    sliced(start === 0 ? nest : resumed(nest), nest.rank, start, Math.min(length, size - start)),
+  );
 }

@@ -16,6 +16,7 @@ import {
   newLists,
   type SparseAxes,
   sparseFilling,
+  sparsePasses,
   sparseTiling,
 } from "./sparse.ts";
 import { Tiles } from "./tile.ts";
@@ -112,16 +113,19 @@ export class Scheduler<Code> {
     const lines = linesOf(nest, axes);
     const known = [...listed].find(([other]) => sameLines(lines, other))?.[1];
     const lists = known ?? newLists(lines);
-    const product = this.#stage({ nest, axes, lists }, (signature) => {
-      const tiles = new Tiles(target, signature, nest, sparseTiling(target, nest, axes));
-      return [tiles.routine(sparseFilling(tiles, axes, lists)), cycles];
-    });
-    if (known) return [product];
+    const passes = sparsePasses(nest, axes, lists);
+    const products = passes.map((pass) =>
+      this.#stage(pass, (signature) => {
+        const tiles = new Tiles(target, signature, pass.nest, sparseTiling(target, nest, axes));
+        return [tiles.routine(sparseFilling(tiles, pass)), cycles / passes.length];
+      }),
+    );
+    if (known) return products;
     listed.set(lines, lists);
     const listing = this.#stage({ lines, lists }, (signature) => [
       listingRoutine(target, signature, lines, lists),
       listingCycles(target, lines),
     ]);
-    return [listing, product];
+    return [listing, ...products];
   }
 }

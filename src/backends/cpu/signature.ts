@@ -15,6 +15,8 @@ export interface Signature {
   readonly slots: ReadonlyMap<object, number>;
 }
 
+const SMALLEST_DATA_SET_BYTES = 2 ** 20;
+
 const negativeEntries = new WeakMap<Buffer, boolean>();
 
 /** Whether an index table may hold negative entries. */
@@ -23,6 +25,11 @@ export function mayPad(table: Buffer): boolean {
   const known = negativeEntries.get(table) ?? table.data.some((entry) => entry < 0);
   negativeEntries.set(table, known);
   return known;
+}
+
+/** Whether a buffer is a constant too large to stay in a cache, or to be copied for each session. */
+export function isDataSet(buffer: Buffer): boolean {
+  return buffer.role === "constant" && bytesOf(buffer) >= SMALLEST_DATA_SET_BYTES;
 }
 
 /** `description` is plain data with places in it, each of which must be an object of its own. */
@@ -36,7 +43,7 @@ export function signatureOf(description: object): Signature {
     const handed = offset ?? stream;
     if (handed !== undefined) slots.set(node, args.push({ buffer, offset: handed }) - 1);
     const type = buffer?.type === "i32" && mayPad(buffer) ? "signed" : (buffer?.type ?? "");
-    return `${type}{${Object.entries(rest).map(([name, value]) => `${name}:${write(value)}`)}}`;
+    return `${type}${buffer && isDataSet(buffer) ? "*" : ""}{${Object.entries(rest).map(([name, value]) => `${name}:${write(value)}`)}}`;
   };
   return { key: write(description), args, slots };
 }

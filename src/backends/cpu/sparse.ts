@@ -8,7 +8,8 @@ import type { View } from "../../kernels/program.ts";
 import { Access, NO_AXIS } from "./access.ts";
 import type { Int } from "./builder.ts";
 import type { Routine, Target, Value } from "./ir.ts";
-import { factorsOf, isContiguous, movesAlong, type Nest, range } from "./nest.ts";
+import { CACHED_FLOATS, factorsOf, isContiguous, movesAlong, type Nest, range, stepsUpTo } from "./nest.ts";
+import { resumed } from "./rewrite.ts";
 import type { Signature } from "./signature.ts";
 import type { Filling, Tiles, Tiling } from "./tile.ts";
 
@@ -34,11 +35,20 @@ export interface SparseAxes {
   readonly position: number;
 }
 
+/** The part of a product that takes `blocks` blocks of each line, from the one that `lists.starts` points at. */
+export interface SparsePass {
+  readonly nest: Nest;
+  readonly axes: SparseAxes;
+  readonly lists: Lists;
+  readonly blocks: number;
+}
+
 /** The positions in a block. */
 const BLOCK = 16;
 /** Half of a first-level cache. */
 const SCATTERED_FLOATS = 6144;
 const MOST_VECTORS = 8;
+const SHORTEST_PASS = 128;
 /** This many independent sums keep the multipliers busy. */
 const CHAINS = 8;
 /** Each vector of a term is loaded from memory, and a line ends in a mispredicted branch or two. */
@@ -115,7 +125,7 @@ export function sparseTiling({ lanes }: Target, { sizes }: Nest, axes: SparseAxe
   const extents: number[] = [];
   extents[row] = Math.min(sizes[row], axes.line === row ? gathered : scattered);
   extents[column] = Math.min(sizes[column], vectors * lanes);
-  return { laneAxis: column, extents, order: [column, row] };
+  return { laneAxis: column, extents, order: [row, column] };
 }
 
 export function listingCycles({ lanes }: Target, { sizes: [lines, positions] }: Lines): number {
@@ -131,42 +141,48 @@ export function sparseCycles(target: Target, nest: Nest, axes: SparseAxes, densi
   return listingCycles(target, lines) + lineCount * perLine;
 }
 
-function gathering(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
+function gathering(tiles: Tiles, { axes, lists, blocks }: SparsePass): Filling {
   const { access, nest } = tiles;
   const { code, vectors: v } = access;
   const [a, b] = factorsOf(nest);
-  const blocks = Math.ceil(nest.sizes[axes.position] / BLOCK);
+  const initial = nest.fold?.initial;
   return {
     fill(origin: readonly Int[]): void {
-      const cells = tiles.vectors().map((step) => ({ step, total: code.variable(v.of(0)) }));
+      const cells = tiles.vectors().map((step) => {
+        const total = code.variable(initial ? access.read(initial, tiles.from(origin, step)) : v.of(0));
+        return { step, total };
+      });
       const rows = range(0, tiles.tiling.extents[axes.row]);
-      const lineOf = (row: number): Int => code.sum(origin[axes.row], row);
-      const addTerm = (row: number, entry: Int): void => {
-        const at = origin.with(axes.position, access.entry(lists.positions, [lineOf(row), entry]));
+      const lines = rows.map((row) => code.sum(origin[axes.row], row));
+      const firsts = lines.map((line) => access.entry(lists.starts, [line, 0]));
+      const addTerm = (row: number, term: Int): void => {
+        const position = access.entry(lists.positions, [lines[row], code.sum(firsts[row], term)]);
         for (const { step, total } of cells.filter((cell) => cell.step.at[axes.row] === row)) {
-          const points = tiles.from(at, step);
+          const points = tiles.from(origin.with(axes.position, position), step);
           total.set(v.mulAdd(access.read(a, points), access.read(b, points), total.get()));
         }
       };
-      const counts = rows.map((row): Int => access.entry(lists.starts, [lineOf(row), blocks]));
+      const counts = rows.map((row) =>
+        code.difference(access.entry(lists.starts, [lines[row], blocks]), firsts[row]),
+      );
       const common = counts.reduce((fewest, count) => code.least(fewest, count));
-      code.loop(0, common, 1, (entry) => {
-        for (const row of rows) addTerm(row, entry);
+      code.loop(0, common, 1, (term) => {
+        for (const row of rows) addTerm(row, term);
       });
       for (const row of rows.length > 1 ? rows : [])
-        code.loop(common, counts[row], 1, (entry) => addTerm(row, entry));
+        code.loop(common, counts[row], 1, (term) => addTerm(row, term));
       for (const { step, total } of cells) tiles.park(step.at, total.get());
     },
   };
 }
 
-function scattering(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
+function scattering(tiles: Tiles, { axes, lists, blocks }: SparsePass): Filling {
   const { access, nest } = tiles;
   const { code, vectors: v } = access;
   const [a, b] = factorsOf(nest);
   const { extents } = tiles.tiling;
   const steps = tiles.vectors(extents.with(axes.row, 1));
-  const blocks = Math.ceil(nest.sizes[axes.row] / BLOCK);
+
   return {
     fill(origin: readonly Int[], start: readonly Int[]): void {
       code.loop(0, extents[axes.row], 1, (row) => {
@@ -176,6 +192,10 @@ function scattering(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
       const endBlock = code.least(code.sum(firstBlock, Math.ceil(extents[axes.row] / BLOCK)), blocks);
       code.loop(0, nest.sizes[axes.line], 1, (line) => {
         const at = origin.with(axes.line, line);
+        const laterRow = code.sum(origin[axes.row], line);
+        code.when(code.less(line, extents[axes.row]), () => {
+          tiles.prefetch(steps.map((step) => tiles.from(origin.with(axes.row, laterRow), step)));
+        });
         const factors: Value[] = steps.map((step) => access.read(b, tiles.from(at, step)));
         const [from, to] = [firstBlock, endBlock].map((block) => access.entry(lists.starts, [line, block]));
         code.loop(from, to, 1, (entry) => {
@@ -191,6 +211,24 @@ function scattering(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
   };
 }
 
-export function sparseFilling(tiles: Tiles, axes: SparseAxes, lists: Lists): Filling {
-  return axes.line === axes.row ? gathering(tiles, axes, lists) : scattering(tiles, axes, lists);
+export function sparseFilling(tiles: Tiles, pass: SparsePass): Filling {
+  return pass.axes.line === pass.axes.row ? gathering(tiles, pass) : scattering(tiles, pass);
+}
+
+/** How many passes keep the rows of the second factor cached while all lines are gathered. */
+export function sparsePassCount({ sizes }: Nest, { row, column, line, position }: SparseAxes): number {
+  if (line !== row) return 1;
+  return Math.ceil(sizes[position] / Math.max(CACHED_FLOATS / sizes[column], SHORTEST_PASS));
+}
+
+/** If there are several, the nest must be detached. */
+export function sparsePasses(nest: Nest, axes: SparseAxes, lists: Lists): SparsePass[] {
+  const all = Math.ceil(nest.sizes[axes.position] / BLOCK);
+  const each = Math.ceil(all / sparsePassCount(nest, axes));
+  return stepsUpTo(all, each).map((first) => ({
+    nest: first === 0 ? nest : resumed(nest),
+    axes,
+    lists: { ...lists, starts: { ...lists.starts, offset: first } },
+    blocks: Math.min(each, all - first),
+  }));
 }

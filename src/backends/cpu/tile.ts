@@ -8,7 +8,15 @@ import { Access, onePoint, type Points } from "./access.ts";
 import type { Int } from "./builder.ts";
 import { evaluate } from "./expression.ts";
 import type { Routine, Target, Value } from "./ir.ts";
-import { type Nest, stepsUpTo } from "./nest.ts";
+import {
+  CACHE_LINE_FLOATS,
+  CACHED_FLOATS,
+  isContiguous,
+  isView,
+  type Nest,
+  pointsOf,
+  stepsUpTo,
+} from "./nest.ts";
 import type { Signature } from "./signature.ts";
 
 export interface Tiling {
@@ -120,6 +128,19 @@ export class Tiles {
     code.store("do.store", this.parking(step), accumulators, code.target.lanes);
   }
 
+  /** Asks for the memory that the epilogue will need at these vectors, if it is unlikely to be cached. */
+  prefetch(vectors: readonly Points[]): void {
+    const { access, nest } = this;
+    const { laneAxis } = this.tiling;
+    const large = nest.epilogue.operands
+      .filter(isView)
+      .filter((view) => isContiguous(view, laneAxis) && pointsOf(view, nest.sizes) > CACHED_FLOATS);
+    const onePerLine = vectors.filter((_, i) => (i * access.vectors.lanes) % CACHE_LINE_FLOATS === 0);
+    for (const view of large) {
+      for (const { at } of onePerLine) access.code.prefetch(access.address(view, at));
+    }
+  }
+
   /** Visits the tile's points from the step `first` on. */
   #walk(level: number, first: readonly Int[], visit: (step: Points) => void): void {
     const { code } = this.access;
@@ -146,6 +167,7 @@ export class Tiles {
   #epilogue(points: Points, accumulator: Value | undefined): void {
     const { access } = this;
     const { epilogue, targets } = this.nest;
+    for (const view of epilogue.operands.filter(isView)) access.prefetchLaterRow(view, points);
     const results = evaluate(
       access.vectors,
       epilogue,

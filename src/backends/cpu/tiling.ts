@@ -4,6 +4,7 @@ import { NO_AXIS } from "./access.ts";
 import { arithmeticCost, type Expression } from "./expression.ts";
 import type { Target } from "./ir.ts";
 import {
+  CACHED_FLOATS,
   type Fold,
   foldLength,
   isContiguous,
@@ -13,6 +14,7 @@ import {
   pointsOf,
   range,
 } from "./nest.ts";
+import { crowds } from "./rewrite.ts";
 import { type Tiling, tileCounts } from "./tile.ts";
 import { TRANSPOSED_EXTENT, transpositionOf } from "./transpose.ts";
 
@@ -21,12 +23,10 @@ export interface Estimate {
   readonly cycles: number;
 }
 
-/** The floats that can be read again and again without leaving a core's second-level cache. */
-export const CACHED_FLOATS = 96 * 1024;
-
 /** Two loads or two multiply-adds start in each cycle, and a sum waits four cycles for its last term. */
 const SLOT = 0.5;
 const LATENCY = 4;
+const CROWDED_FLOATS_PER_CYCLE = 4;
 const CYCLES_PER_TILE = 12;
 const MOST_ROWS = 12;
 const MOST_VECTORS = 8;
@@ -78,7 +78,21 @@ export function orderOf(nest: Nest, laneAxis: number): number[] {
   return order.sort((a, b) => Number(movesAlong(streamed, b)) - Number(movesAlong(streamed, a)));
 }
 
+/** Stands for an operand that costs next to nothing. */
+const HOISTED: Operand = { counter: { offset: 0, strides: [] } };
+
+function mapTiling({ sizes }: Nest, laneAxis: number, order: readonly number[], width: number): Tiling {
+  const extents = order.map(() => 1);
+  let room = POINTS_PER_MAP_TASK;
+  for (const axis of new Set([laneAxis, ...order.toReversed()].filter((axis) => axis !== NO_AXIS))) {
+    extents[axis] = Math.min(sizes[axis], axis === laneAxis ? width : room);
+    room = Math.floor(room / extents[axis]);
+  }
+  return { laneAxis, extents, order };
+}
+
 function mapEstimate(target: Target, nest: Nest, laneAxis: number): Estimate {
+  const { epilogue } = nest;
   const order = orderOf(nest, laneAxis);
   const extents = order.map(() => 1);
   const transposition = transpositionOf(nest, laneAxis);
@@ -91,12 +105,23 @@ function mapEstimate(target: Target, nest: Nest, laneAxis: number): Estimate {
     const shuffling = sizeOf(tileCounts(nest, tiling)) * blocks * target.lanes * Math.log2(target.lanes);
     return { tiling, cycles: shuffling + epilogueCycles(target, transposition.rest, laneAxis) };
   }
-  let room = POINTS_PER_MAP_TASK;
-  for (const axis of new Set([laneAxis, ...order.toReversed()].filter((axis) => axis !== NO_AXIS))) {
-    extents[axis] = Math.min(nest.sizes[axis], room);
-    room = Math.floor(room / extents[axis]);
-  }
-  return { tiling: { laneAxis, extents, order }, cycles: epilogueCycles(target, nest, laneAxis) };
+  const wide = mapTiling(nest, laneAxis, order, POINTS_PER_MAP_TASK);
+  const plain = { tiling: wide, cycles: epilogueCycles(target, nest, laneAxis) };
+  // In a tile one vector wide, an operand that moves only along the lanes is read once for all rows.
+  const narrow = mapTiling(nest, laneAxis, order, target.lanes);
+  const rowAxes = order.filter((axis) => axis !== laneAxis && narrow.extents[axis] > 1);
+  const shared = epilogue.operands.filter((operand) => !rowAxes.some((axis) => movesAlong(operand, axis)));
+  const isWorthIt = shared.some((operand) => accessCycles(operand, laneAxis, target.lanes) >= target.lanes);
+  if (!isWorthIt || rowAxes.length === 0) return plain;
+  const cycles = epilogueCycles(
+    target,
+    {
+      ...nest,
+      epilogue: { ...epilogue, operands: epilogue.operands.map((o) => (shared.includes(o) ? HOISTED : o)) },
+    },
+    laneAxis,
+  );
+  return { tiling: narrow, cycles };
 }
 
 /** A side of a register tile: `count` rows, or vectors if `axis` is the lane axis. */
@@ -125,13 +150,16 @@ function stepCycles(
   const cells = sizeOf(sides.map((side) => side.count));
   const { operands } = fold.term;
   const arithmetic = arithmeticCost(fold.term) + (fold.reduction === "argmax" ? 3 : 1);
-  const held = Math.min(...operands.map(copies), cells);
-  if (cells * (fold.reduction === "argmax" ? 2 : 1) + held + (target.fma ? 1 : 2) > target.registers)
+  const counts = operands.map(copies);
+  const held = target.loadsFirst ? counts.reduce((a, b) => a + b, 0) : Math.min(...counts, cells) + 1;
+  if (cells * (fold.reduction === "argmax" ? 2 : 1) + held + (target.fma ? 0 : 1) > target.registers)
     return Infinity;
   const lanes = Math.min(nest.sizes[laneAxis] ?? 1, target.lanes);
   let loads = 0;
   for (const operand of operands) {
     loads += copies(operand) * accessCycles(operand, laneAxis, lanes);
+    if (movesAlong(operand, laneAxis) && crowds(operand, nest))
+      loads += (copies(operand) * lanes) / CROWDED_FLOATS_PER_CYCLE;
     const table = isView(operand) ? operand.lookup?.table : undefined;
     if (table && movesAlong(table, nest.sizes.length - 1)) loads += copies(table);
     else if (table) loads += (copies(table) - 1) * SLOT;

@@ -79,7 +79,7 @@ const PRINTERS: Record<Op, Printer> = {
   "vec.eq": mask("=="),
   "vec.ne": mask("!="),
   "vec.and": bitwise("&"),
-  "vec.or": bitwise("|"),
+  "vec.andNot": bitwise("& ~"),
   "vec.xor": bitwise("^"),
   "vec.iadd": bitwise("+"),
   "vec.imul": bitwise("*"),
@@ -102,6 +102,7 @@ const PRINTERS: Record<Op, Printer> = {
     data[1] === lanes ? `AT(loose, ${at}) = ${b}` : `store_some(${at}, ${b}, ${data[1]})`,
   "do.storeLane": ({ addresses, b, data }) => `AT(float, ${addresses[0]}) = ${b}[${data[1]}]`,
   "do.storeInt": ({ addresses, b }) => `AT(int, ${addresses[0]}) = ${b}`,
+  "do.prefetch": ({ addresses }) => `__builtin_prefetch((void *)(${addresses[0]}), 0, 2)`,
   "do.assign": ({ a, b }) => `${a} = ${b}`,
 };
 

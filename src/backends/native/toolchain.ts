@@ -63,11 +63,18 @@ export function runCompiler(command: string, flags: readonly string[], source: s
 
 function processorOf(macros: string): Pick<Toolchain, "instructions" | "target"> {
   const has = (...names: string[]): boolean => names.every((name) => macros.includes(`#define __${name}__ `));
-  if (has("AVX512F", "AVX512DQ", "FMA"))
-    return { instructions: "avx512", target: { lanes: 16, registers: 32, fma: true } };
-  if (has("AVX2", "FMA")) return { instructions: "avx2", target: { lanes: 8, registers: 16, fma: true } };
-  if (has("aarch64")) return { instructions: "neon", target: { lanes: 4, registers: 32, fma: true } };
-  return { instructions: "portable", target: { lanes: 4, registers: 16, fma: has("FMA") } };
+  const fma = has("FMA") || has("aarch64");
+  const target = (lanes: number, registers: number): Target => ({
+    lanes,
+    registers,
+    fma,
+    prefetches: true,
+    loadsFirst: false,
+  });
+  if (has("AVX512F", "AVX512DQ", "FMA")) return { instructions: "avx512", target: target(16, 32) };
+  if (has("AVX2", "FMA")) return { instructions: "avx2", target: target(8, 16) };
+  if (has("aarch64")) return { instructions: "neon", target: target(4, 32) };
+  return { instructions: "portable", target: target(4, 16) };
 }
 
 /** `processorFlags` replaces the flag that selects this machine's own processor. */

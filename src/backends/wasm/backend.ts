@@ -22,7 +22,7 @@ import { buffersOfStaging, copier, type Staging, withStaging } from "./staging.t
 import { Team } from "./team.ts";
 
 /** V8 keeps some of the processor's vector registers for itself. */
-const REGISTERS = process.arch === "arm64" ? 28 : 14;
+const REGISTERS = process.arch === "arm64" ? 28 : 15;
 
 /** A routine's module, for a plain or a shared memory. */
 type Code = (isShared: boolean) => WebAssembly.Module;
@@ -37,7 +37,10 @@ function print(routine: Routine): Code {
   };
 }
 
-const scheduler = new Scheduler({ lanes: LANES, registers: REGISTERS, fma: hasFusedMultiplyAdd() }, print);
+const scheduler = new Scheduler(
+  { lanes: LANES, registers: REGISTERS, fma: hasFusedMultiplyAdd(), prefetches: false, loadsFirst: true },
+  print,
+);
 
 class WasmMachine implements Machine {
   readonly name = "wasm";

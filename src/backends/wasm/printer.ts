@@ -52,7 +52,7 @@ const PLAIN = {
   "vec.lt": simd(0x43),
   "vec.le": simd(0x45),
   "vec.and": simd(0x4e),
-  "vec.or": simd(0x50),
+  "vec.andNot": simd(0x4f),
   "vec.xor": simd(0x51),
   "vec.floor": simd(0x68),
   "vec.round": simd(0x6a),
@@ -183,6 +183,8 @@ class Printer {
         return [...this.#memory(SIMD.storeLane32, a, data[0], this.#get(b)), data[1]];
       case "do.storeInt":
         return this.#memory([OP.store], a, data[0], this.#get(b));
+      case "do.prefetch":
+        return [];
       case "do.assign":
         return [...this.#get(b), OP.set, ...this.#local(a)];
       default:

@@ -14,13 +14,15 @@ import {
 import { reachOf } from "../cpu/bounds.ts";
 import { isView, range } from "../cpu/nest.ts";
 import type { Constant, Resolve } from "../cpu/session.ts";
-import { bytesOf, bytesPerElement } from "../cpu/signature.ts";
+import { bytesPerElement, isDataSet } from "../cpu/signature.ts";
+import { ALIGNMENT } from "../cpu/spans.ts";
 import type { Heap } from "./heap.ts";
 
-const SMALLEST_STAGED_BYTES = 2 ** 20;
 /** Shorter rows cost more to copy one by one than their memory is worth. */
 const SHORTEST_ROW_BYTES = 64;
 const LARGEST_STAGED_SHARE = 0.5;
+/** Beyond this much of a row the processor fetches ahead by itself. */
+const TOUCHED_BYTES = 1024;
 
 /** A copy of the rows that one view reaches. */
 export interface Staging {
@@ -35,7 +37,7 @@ export interface Staging {
 
 function stagingOf(view: View, sizes: readonly number[]): { staging: Staging; staged: View } | undefined {
   const { buffer, lookup } = view;
-  if (buffer.role !== "constant" || bytesOf(buffer) < SMALLEST_STAGED_BYTES) return undefined;
+  if (buffer.role !== "constant" || !isDataSet(buffer)) return undefined;
   const [start, last] = reachOf(view, sizes);
   const rowLength = last - start + 1;
   const tableAxes = range(0, sizes.length).filter((axis) => lookup?.table.strides[axis]);
@@ -101,14 +103,26 @@ export function copier(staging: Staging, heap: Heap, resolve: Resolve): (iterati
       table.buffer.length,
     );
   };
+  const begins = new Float64Array(entries.length);
+  const touchedBytes = Math.min(rowBytes, TOUCHED_BYTES);
   return (iteration) => {
     const values = tableValues();
     const firstEntry = (table?.offset ?? 0) + iteration * (table?.advance ?? 0);
     const first = start + iteration * (source.advance ?? 0);
     for (let row = 0; row < entries.length; row++) {
       const entry = values ? values[firstEntry + entries[row]] : 0;
-      const [at, begin] = [to + row * rowBytes, (first + entry * stride) * width];
-      if (entry < 0) heap.bytes.fill(0, at, at + rowBytes);
+      begins[row] = entry < 0 ? -1 : (first + entry * stride) * width;
+    }
+    // JavaScript cannot prefetch, but a byte from each cache line lets many misses overlap.
+    for (let row = 0; row < entries.length; row++) {
+      let touched = 0;
+      for (let at = 0; at < touchedBytes && begins[row] >= 0; at += ALIGNMENT)
+        touched |= from[begins[row] + at];
+      heap.bytes[to + row * rowBytes] = touched;
+    }
+    for (let row = 0; row < entries.length; row++) {
+      const [at, begin] = [to + row * rowBytes, begins[row]];
+      if (begin < 0) heap.bytes.fill(0, at, at + rowBytes);
       else heap.bytes.set(from.subarray(begin, begin + rowBytes), at);
     }
   };
