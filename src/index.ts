@@ -11,6 +11,8 @@ export {
 } from "./analysis/readout/path.ts";
 export type { Readout } from "./analysis/readout/readout.ts";
 export { type Certification, type CertifyOptions, certify } from "./attacks/certify/certify.ts";
+export { type Inversion, type ReverseB1Options, reverseB1 } from "./attacks/inversion/reverse-b1.ts";
+export { type ReverseB2Options, ReverseGuiderB2 } from "./attacks/inversion/reverse-b2.ts";
 export { defineExperiment } from "./cli/define-experiment.ts";
 export type { Connection, Edge } from "./core/connection.ts";
 export type { Rows } from "./core/dataset.ts";
@@ -43,9 +45,15 @@ export { loadMnist } from "./data/mnist.ts";
 export { type Preprocessing, restoreTargets } from "./data/preprocessing.ts";
 export { saveData } from "./data/save.ts";
 export { splitData, type TrainAndTest } from "./data/split.ts";
+export { type ConvolutionOptions, convolution } from "./layers/convolution.ts";
+export { defineEssence, type Essence, type EssenceDefinition } from "./layers/essence.ts";
+export { type Geometry, regularEssence } from "./layers/geometry.ts";
+export { averagePool, maxPool, minPool } from "./layers/pooling.ts";
+export type { Windows } from "./layers/windows.ts";
 export { loadModel, saveModel } from "./models/files.ts";
 export type { Model } from "./models/model.ts";
 export { leakyRelu, linear, relu, sigmoid, tanh } from "./neurons/classic.ts";
+export { nanRelu, selector, sqRelu } from "./neurons/half-tents.ts";
 export { ilRelu, iRelu, nmiRelu, nmRelu } from "./neurons/onnlab.ts";
 export { elu, gelu, pRelu, softplus, swish } from "./neurons/smooth.ts";
 export type { Experiment, Metrics, RunContext } from "./study/experiment.ts";
@@ -59,9 +67,11 @@ export {
   exchangeV1,
   exchangeV2,
 } from "./training/exchange.ts";
+export { type Approach, FieldAnalyzer, flip } from "./training/fields.ts";
 export type { EpochRecord, FitOptions, History } from "./training/fit.ts";
 export { type Evaluation, LearnGuider } from "./training/guider.ts";
 export type { GuiderOptions } from "./training/guider-options.ts";
+export { InertAccumulator } from "./training/inert-accumulator.ts";
 export {
   binaryCrossEntropy,
   huber,
@@ -86,4 +96,5 @@ export {
 } from "./training/optimizers.ts";
 export { type PopulationOptions, population } from "./training/population.ts";
 export { cosineDecay, stepDecay } from "./training/schedules.ts";
+export { SelectorControl } from "./training/selector-control.ts";
 export { utilization } from "./training/utilization.ts";

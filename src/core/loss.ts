@@ -34,6 +34,11 @@ export class Loss<P extends Params = Params> extends Tunable<P> {
     this.#value = definition.value;
   }
 
+  /** @internal Whether it is a formula's mean over the outputs. */
+  get isMean(): boolean {
+    return typeof this.#value === "string";
+  }
+
   /** Each sample's loss. Call it to build one loss on another. */
   build(context: LossContext): Tensor {
     const value = this.#value;

@@ -22,6 +22,8 @@ export interface NeuronDefinition<P extends Params = Params> extends Definition<
   readonly hiddenFactor?: string;
   /** Parameters that are learnt, starting from their value: one for each neuron, or each channel of an image. */
   readonly trainable?: readonly (keyof P & string)[];
+  /** @internal Marks the two kinds that only the edge-by-edge guider can run. */
+  readonly selection?: "candidate" | "selector";
 }
 
 /** A definition's formulas, in `s`, `e` and the parameters. */
@@ -71,7 +73,8 @@ export function withoutHiddenSlope(kind: NeuronKind): NeuronKind {
 function parseDefinition(definition: NeuronDefinition): NeuronFormulas {
   const owner = `the neuron ${definition.name}`;
   const fields = ["name", "params", "check", "value", "slope", "hiddenSlope", "hiddenFactor", "trainable"];
-  checkKeys(owner, definition, fields);
+  const { selection: _, ...open } = definition;
+  checkKeys(owner, open, fields);
   const params = Object.keys(definition.params ?? {});
   checkNames(owner, params, ["s", "e"]);
   const stray = definition.trainable?.find((name) => !params.includes(name));

@@ -21,6 +21,7 @@ export async function execute(
   const curve: Figures[] = [];
   const scope: RunScope = {
     backend,
+    backendNamed: setup.backendNamed,
     seed: job.seed,
     threads: setup.threads,
     onGuider: (guider) => guiders.add(guider),

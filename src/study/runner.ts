@@ -33,6 +33,8 @@ export interface RunSetup {
   readonly settings: Settings;
   readonly data: unknown;
   readonly backend: BackendName;
+  /** Set unless `auto` chose the back end. */
+  readonly backendNamed?: boolean;
   readonly threads: number;
   readonly keepModels: boolean;
   /** In seconds. */

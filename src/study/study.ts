@@ -97,7 +97,8 @@ async function runLocked(
     const terms = { ...wanted, id: manifest.id };
     runner = await queueRunner(queue, terms, { keepModels, timeout }, listener.note);
   } else {
-    const setup = { code: loaded.code, settings, data: data.value, keepModels, timeout };
+    const backendNamed = options.backend !== "auto";
+    const setup = { code: loaded.code, settings, data: data.value, keepModels, timeout, backendNamed };
     runner = localRunner(loaded.experiment, setup, await studyBackend(backend, folder), options, pending);
   }
   const isPending = (job: Job): boolean =>

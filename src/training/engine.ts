@@ -14,6 +14,7 @@ export interface EngineSettings extends GradientRules {
   readonly loss?: Loss;
   readonly optimizer?: Optimizer;
   readonly adversary?: Adversary;
+  readonly compensated?: boolean;
   readonly seed: number;
   /** Training steps and epochs made so far. The engine counts the steps. */
   readonly clock: { steps: number; epochs: number };

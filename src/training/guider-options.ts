@@ -18,8 +18,13 @@ export interface GuiderOptions extends GradientRules {
   readonly optimizer?: Optimizer;
   /** Decides the starting weights, the shuffles and dropout. By default the study's seed, or else 1. */
   readonly seed?: number;
-  /** By default the study's back end, or else `auto`. */
-  readonly backend?: BackendName | Backend;
+  /**
+   * By default the study's back end, or else `auto`. A network that cannot be compiled runs `edge-by-edge`,
+   * unless another is named here, which is then an error.
+   */
+  readonly backend?: BackendName | "edge-by-edge" | Backend;
+  /** Adds up each neuron's error with Kahan's summation. This runs edge by edge, and so slowly. */
+  readonly compensated?: boolean;
   /** Threads that share the work of one large network on a CPU. Results do not depend on their number. */
   readonly threads?: number;
   /** Trains on adversarial versions of each batch, in `fit` and `learn`. */
@@ -30,7 +35,7 @@ export interface GuiderOptions extends GradientRules {
 
 export function checkGuiderOptions(options: GuiderOptions): void {
   const known = ["loss", "optimizer", "seed", "backend", "threads", "adversary", "resume", "penalty", "clip"];
-  checkKeys("a guider", options, known);
+  checkKeys("a guider", options, [...known, "compensated"]);
   const { loss, optimizer, seed = 0, threads = 1, penalty = {}, clip = {} } = options;
   if (loss && !(loss instanceof Loss))
     throw new InputError("loss must be a loss, such as meanSquaredError()");

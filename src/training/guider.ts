@@ -1,14 +1,13 @@
 /** The runner that holds a network's weights, and trains and evaluates it. */
-import { selectBackend } from "../backends/select.ts";
 import { type Dataset, type Rows, splitRows } from "../core/dataset.ts";
 import { Network } from "../core/network.ts";
 import { layersOf, type Neurons } from "../core/neurons.ts";
 import { type Checkpoint, checkWeights } from "../core/weights.ts";
 import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
-import { CompiledEngine } from "./compiled/engine.ts";
 import type { BackwardOptions, Engine, EngineSettings, Quantity } from "./engine.ts";
-import { EngineHost, type States } from "./engine-host.ts";
+import { engineOpener } from "./engine-choice.ts";
+import { EngineHost } from "./engine-host.ts";
 import { checkInputs, checkTargets, type Targets, withTargets } from "./examples.ts";
 import { checkLoss, type FitOptions, fitEpochs, type History } from "./fit.ts";
 import { checkGuiderOptions, type GuiderOptions, resumeFrom } from "./guider-options.ts";
@@ -57,15 +56,9 @@ export class LearnGuider {
     checkGuiderOptions(options);
     const scope = currentScope();
     const from = resumeFrom(network, options);
-    const {
-      seed = from.seed ?? scope.seed ?? 1,
-      threads = scope.threads,
-      backend: wanted = scope.backend ?? "auto",
-    } = options;
-    const backend = typeof wanted === "string" ? await selectBackend(wanted) : wanted;
+    const { seed = from.seed ?? scope.seed ?? 1 } = options;
     const settings = { ...options, seed, clock: { steps: from.steps, epochs: from.epochs } };
-    const open = (states: States): Promise<Engine> =>
-      CompiledEngine.open(network, states, settings, { backend, threads });
+    const open = engineOpener(network, settings, options, scope);
     const guider = new LearnGuider(network, settings, new EngineHost(network, seed, from.states, open));
     await guider.host.use(() => undefined);
     scope.onGuider?.(guider);
@@ -76,7 +69,7 @@ export class LearnGuider {
     return this.settings.seed;
   }
 
-  /** The name of the back end that computes. */
+  /** The name of the back end that computes, or `edge-by-edge`. */
   get backend(): string {
     return this.host.engineName;
   }

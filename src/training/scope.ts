@@ -9,6 +9,8 @@ import type { LearnGuider } from "./guider.ts";
 export interface RunScope {
   /** For guiders that name none. */
   readonly backend?: Backend;
+  /** Set if the user chose that back end by name. */
+  readonly backendNamed?: boolean;
   /** For guiders that name none, so that the runs of a study never share a start by accident. */
   readonly seed?: number;
   /** For guiders that name no number of threads. */
