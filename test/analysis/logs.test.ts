@@ -83,6 +83,17 @@ describe("nothing is dropped silently", () => {
     expect(result.warnings.at(-1)).toContain("come up again on line 11");
   });
 
+  test("a spreadsheet's totals, but not a configuration named like them", async () => {
+    const summed = await compareJson(write("summed.tsv", `${OURS}Total\t6\t383\t33\nAverage\t\t95\t16\n`));
+    expect(places(summed)).toEqual([6, 7]);
+    expect(places(await compareJson(write("summed.log", "95\t0.95\n96\t0.96\nTotal\t1.91\n")))).toEqual([3]);
+    const pooling = await compareJson(write("pooling.tsv", `${OURS}"two\nlines"\t1\t9\t\nmax\t1\t95\t\n`));
+    expect(counts(pooling).slice(2)).toEqual([
+      ["two\nlines", 1],
+      ["max", 1],
+    ]);
+  });
+
   test("a study's torn last line and its failed runs", async () => {
     write("torn/manifest.json", '{"version": 1}');
     write("torn/runs.tsv", `${OURS}tént\t3\t96\t1`);

@@ -45,11 +45,19 @@ test("the density of a large normal sample is the bell curve", () => {
   expect(Math.max(...errors)).toBeLessThan(0.03);
 });
 
+test("curves that are read in many pieces lose no row", async () => {
+  const { groups, warnings } = await readCurves(await readResults([writeStudy("long", ["a", "b"], 4000)]));
+  const counts = groups.flatMap(({ metrics }) =>
+    [...metrics.get("loss").values()].map((values) => values.length),
+  );
+  expect([counts, warnings]).toEqual([Array(6).fill(4000), []]);
+});
+
 test("a band spans the 10th to the 90th percentile of the runs that finished", async () => {
   const seeds = Array.from({ length: 11 }, (_, seed) => ["a", seed]);
   write("bands/runs.tsv", tsv([["configuration", "seed", "x"], ...seeds.map((run) => [...run, 1])]));
   const epochs = [...seeds, ["a", 99]].map(([name, seed]) => [name, seed, 1, seed]);
   write("bands/curves.tsv", tsv([["configuration", "seed", "epoch", "loss"], ...epochs]));
   const { groups } = await readCurves(await readResults([join(scratch, "bands")]));
-  expect(bandsOf(groups[0], "loss")).toEqual([{ epoch: 1, low: 1, median: 5, high: 9 }]);
+  expect(bandsOf(groups[0].metrics.get("loss"))).toEqual([{ epoch: 1, low: 1, median: 5, high: 9 }]);
 });

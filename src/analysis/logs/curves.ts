@@ -1,41 +1,79 @@
-/** The learning curves of the runs in some results. */
+/** The learning curves of the runs in some results. They can have millions of rows, so only numbers are kept. */
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { InputError } from "../../support/errors.ts";
-import { readStudyFile, type Study } from "./folder.ts";
-import { describeProblems, type Group, groupBy, type Run } from "./log.ts";
-import type { Part, Results } from "./results.ts";
+import { isTorn, type Study } from "./folder.ts";
+import { describeProblems, groupBy, type Problem, type Run, valueOfRun } from "./log.ts";
+import { readLog } from "./read.ts";
+import type { Results } from "./results.ts";
 
-const CURVES_FILE = "curves.tsv";
+/** A value for each run that reached the epoch. */
+export type ValuesByEpoch = Map<number, number[]>;
 
-/** Curves that cannot be read cost the report only their plots. */
-async function readByConfiguration(
-  study: Study,
-  warnings: string[],
-): Promise<Map<string | undefined, Run[]>> {
-  if (!existsSync(join(study.folder, CURVES_FILE))) return new Map();
-  try {
-    const { runs, problems, notes } = await readStudyFile(study, CURVES_FILE, {});
-    warnings.push(...describeProblems(problems), ...notes);
-    return groupBy(runs, (row) => row.configuration);
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    warnings.push(`the learning curves were left out: ${error.message}`);
-    return new Map();
-  }
+export interface Curves {
+  readonly name: string;
+  readonly metrics: Map<string, ValuesByEpoch>;
 }
 
-/** For each group, one row for every epoch of every finished run. */
-export async function readCurves(results: Results): Promise<{ groups: Group[]; warnings: string[] }> {
+/** Where the rows of one configuration go, if their run finished. */
+interface Destination {
+  readonly study?: Study;
+  readonly configuration: string;
+  readonly finished: ReadonlySet<string | undefined>;
+  readonly curves: Curves;
+}
+
+const PIECE_ROWS = 2000;
+
+function addRow({ metrics }: Curves, row: Run): void {
+  const epoch = valueOfRun(row, "epoch") ?? Number.NaN;
+  row.columns.forEach((metric, i) => {
+    const value = row.values[i] ?? Number.NaN;
+    if (metric === "epoch" || Number.isNaN(epoch + value)) return;
+    const byEpoch = metrics.get(metric) ?? new Map<number, number[]>();
+    const values = byEpoch.get(epoch);
+    if (values) values.push(value);
+    else metrics.set(metric, byEpoch.set(epoch, [value]));
+  });
+}
+
+/** Returns the warnings. */
+async function collect(study: Study, destinations: readonly Destination[]): Promise<string[]> {
+  const path = join(study.folder, "curves.tsv");
+  if (!existsSync(path)) return [];
+  const byConfiguration = groupBy(destinations, ({ configuration }): string | undefined => configuration);
+  const problems: (readonly Problem[])[] = [];
+  const notes: string[] = [];
+  for await (const piece of readLog(path, { torn: await isTorn(study, path), pieceRows: PIECE_ROWS })) {
+    problems.push(piece.problems);
+    notes.push(...piece.notes);
+    for (const row of piece.runs) {
+      for (const { finished, curves } of byConfiguration.get(row.configuration) ?? []) {
+        if (finished.has(row.seed)) addRow(curves, row);
+      }
+    }
+  }
+  return [...describeProblems(problems.flat()), ...notes];
+}
+
+/** One entry for each group. Curves that cannot be read cost the report only their plots. */
+export async function readCurves(results: Results): Promise<{ groups: Curves[]; warnings: string[] }> {
+  const groups = results.groups.map(({ name }): Curves => ({ name, metrics: new Map() }));
+  const destinations = results.groups.flatMap(({ parts }, i) =>
+    parts.map((part) => ({
+      ...part,
+      finished: new Set(part.runs.map((run) => run.seed)),
+      curves: groups[i],
+    })),
+  );
   const warnings: string[] = [];
-  const files = new Map<Study | undefined, Map<string | undefined, Run[]>>();
-  for (const study of results.studies) files.set(study, await readByConfiguration(study, warnings));
-  const rowsOf = ({ study, configuration, runs }: Part): Run[] => {
-    const finished = new Set(runs.map((run) => run.seed));
-    return (files.get(study)?.get(configuration) ?? []).filter((row) => finished.has(row.seed));
-  };
-  return {
-    groups: results.groups.map(({ name, parts }) => ({ name, runs: parts.flatMap(rowsOf) })),
-    warnings,
-  };
+  for (const [study, own] of groupBy(destinations, (destination) => destination.study)) {
+    try {
+      if (study) warnings.push(...(await collect(study, own)));
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      warnings.push(`the learning curves are incomplete: ${error.message}`);
+    }
+  }
+  return { groups, warnings };
 }

@@ -4,14 +4,13 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { readText } from "../../data/text/decode.ts";
-import type { TextOptions } from "../../data/text/sheet.ts";
 import { InputError } from "../../support/errors.ts";
 import { fileError } from "../../support/files.ts";
 import { unescapeCell } from "../../support/tsv.ts";
 import { plural } from "../words.ts";
-import { readLines } from "./lines.ts";
-import { groupBy, type Log, type Run } from "./log.ts";
-import { readLog, runKey } from "./read.ts";
+import { linesOf, whole } from "./lines.ts";
+import { groupBy, type Run } from "./log.ts";
+import { runKey } from "./read.ts";
 
 export const RUNS_FILE = "runs.tsv";
 const MANIFEST_VERSION = 1;
@@ -69,9 +68,9 @@ export async function openStudy(folder: string, notes: string[]): Promise<Study>
   return { folder, manifest };
 }
 
-export async function readStudyFile(study: Study, name: string, options: TextOptions): Promise<Log> {
-  const path = join(study.folder, name);
-  return readLog(path, { ...options, torn: study.manifest !== undefined && (await lacksLineEnd(path)) });
+/** The runner ends every line, so in its folder a last line without an end was cut short. */
+export async function isTorn(study: Study | undefined, path: string): Promise<boolean> {
+  return study?.manifest !== undefined && lacksLineEnd(path);
 }
 
 /** A note on the runs that failed and were not made good, since those that remain are a biased sample. */
@@ -79,7 +78,7 @@ export async function describeFailures({ folder }: Study, finished: readonly Run
   const path = join(folder, "failures.tsv");
   if (!existsSync(path)) return [];
   const done = new Set(finished.map(runKey));
-  const failed = (await readLines(path, {})).rows
+  const failed = (await whole(linesOf(path, {}))).rows
     .filter(({ cells }) => /^\d+$/.test(cells[1]))
     .map(({ cells }) => ({ configuration: unescapeCell(cells[0]), seed: cells[1] }))
     .filter((run) => !done.has(runKey(run)));

@@ -6,13 +6,15 @@ import type { TextOptions } from "../../data/text/sheet.ts";
 import { InputError } from "../../support/errors.ts";
 import { unescapeCell } from "../../support/tsv.ts";
 import { plural } from "../words.ts";
-import { readLines } from "./lines.ts";
+import { linesOf } from "./lines.ts";
 import { groupBy, type Log, listLines, type Problem, type Run } from "./log.ts";
 import { isMarker, ONNLAB_LAYOUTS, ONNLAB_METRICS } from "./onnlab.ts";
 
 export interface ReadOptions extends TextOptions {
   /** The last line has no end, in a file whose writer ends every line. */
   readonly torn?: boolean;
+  /** Reads a log that has a header in pieces of about so many rows, to save memory. */
+  readonly pieceRows?: number;
 }
 
 /** A run whose metrics are still text. */
@@ -27,6 +29,25 @@ const MOST_TITLE_ROWS = 50;
 /** The number of cells, without the empty ones that a spreadsheet adds at the end. */
 function extent({ cells }: Row): number {
   return cells.findLastIndex((cell) => cell !== "") + 1;
+}
+
+const SUMMARY = /^(grand )?(totals?|sum|mean|average|avg|median|sd|std|stdev|min|max)\s*:?$/i;
+
+/**
+ * Leaves out the totals and means that a spreadsheet's user adds at the foot. Such a word may also name a
+ * configuration, as of pooling, but then it comes up again or has a seed that others have.
+ */
+function withoutSummaries(rows: readonly Row[], seedAt: number, reject: Reject): readonly Row[] {
+  let end = rows.length;
+  while (end > 1 && SUMMARY.test(rows[end - 1].cells[0])) end--;
+  if (end === rows.length) return rows;
+  const seeds = new Set(rows.slice(0, end).map((row) => row.cells[seedAt]));
+  const named = groupBy(rows, (row) => row.cells[0]);
+  const isSummary = (row: Row): boolean =>
+    named.get(row.cells[0])?.length === 1 &&
+    (seedAt < 0 || /^(grand )?total/i.test(row.cells[0]) || !seeds.has(row.cells[seedAt]));
+  for (const row of rows.slice(end).filter(isSummary)) reject(row, "it sums up the rows above it");
+  return [...rows.slice(0, end), ...rows.slice(end).filter((row) => !isSummary(row))];
 }
 
 /** The place of the header among the rows, or -1. */
@@ -55,13 +76,14 @@ function columnNames(path: string, header: Row): string[] {
   return columns;
 }
 
-function entriesUnderHeader(path: string, [header, ...below]: readonly Row[], reject: Reject): Entry[] {
+function entriesUnderHeader(path: string, header: Row, below: readonly Row[], reject: Reject): Entry[] {
   const names = columnNames(path, header);
   const [nameAt, seedAt] = [names.indexOf("configuration"), names.indexOf("seed")];
   const places = [...names.keys()].filter((i) => names[i] !== "" && i !== nameAt && i !== seedAt);
   const columns = places.map((i) => names[i]);
   // Logs that were joined repeat their header.
-  const rows = below.filter((row) => !header.cells.every((cell, i) => cell === row.cells[i]));
+  const body = below.filter((row) => !header.cells.every((cell, i) => cell === row.cells[i]));
+  const rows = withoutSummaries(body, seedAt, reject);
   // An editor may strip the empty cells from the end of a line: only a row shorter than its like is cut off.
   const widths = new Map<string, number>();
   for (const row of rows) {
@@ -91,9 +113,11 @@ function fitsLayout(row: Row, layout: readonly string[]): boolean {
 
 function onnlabEntries(path: string, rows: readonly Row[], reject: Reject): Entry[] {
   const numeric = rows.filter((row) => row.cells.some(isNumber));
-  const votes = ONNLAB_LAYOUTS.map(
-    (layout) => numeric.filter((row) => extent(row) === layout.length && fitsLayout(row, layout)).length,
-  );
+  const votes = ONNLAB_LAYOUTS.map((layout) => {
+    const marked = layout.some(isMarker);
+    return numeric.filter((row) => fitsLayout(row, layout) && (marked || extent(row) === layout.length))
+      .length;
+  });
   if (rows.length > 0 && Math.max(...votes) * 4 <= numeric.length) {
     throw new InputError(
       `${path} is not a log: it has no header such as "configuration, seed, accuracy", ` +
@@ -105,7 +129,7 @@ function onnlabEntries(path: string, rows: readonly Row[], reject: Reject): Entr
   const accepted = ONNLAB_LAYOUTS.filter((layout) => layout === usual || layout.some(isMarker));
   const metrics = accepted.map((layout) => layout.filter((field) => !isMarker(field)));
   const entries: Entry[] = [];
-  for (const row of rows) {
+  for (const row of withoutSummaries(rows, -1, reject)) {
     const kind = accepted.findIndex((layout) => fitsLayout(row, layout));
     if (!row.cells.some(isNumber) && !(kind >= 0 && row.cells.every(isMissing)))
       reject(row, "it holds no number");
@@ -131,28 +155,49 @@ function toRun(path: string, entry: Entry, decimal: DecimalMark, problems: Probl
   return { configuration, seed, line, columns, values };
 }
 
-export async function readLog(path: string, options: ReadOptions = {}): Promise<Log> {
-  const { rows, delimiter, lastLine, problems, notes } = await readLines(path, options);
-  const reject: Reject = ({ line }: Row, cause: string): void =>
-    void problems.push({ file: path, line, cause });
-  if (options.torn && rows.length > 1 && rows[rows.length - 1].line === lastLine) {
-    reject(rows.pop() as Row, "it has no line end, so its writing was cut short");
+/** Takes the header, and any title above it, from the first rows. */
+function takeHeader(
+  path: string,
+  rows: Row[],
+  wanted: boolean | undefined,
+  notes: string[],
+): Row | undefined {
+  const place = wanted === false ? -1 : Math.max(findHeader(rows), wanted ? 0 : -1);
+  const taken = rows.splice(0, place + 1);
+  const header = taken.pop();
+  if (taken.length > 0)
+    notes.push(`${path}: left out ${listLines(taken.map((row) => row.line))}, above the header`);
+  const unnamed = header ? columnNames(path, header).indexOf("") : -1;
+  if (unnamed >= 0) notes.push(`${path}: left out column ${unnamed + 1}, which has no name`);
+  return header;
+}
+
+/** In small batches, since the first few usually settle the decimal mark. */
+async function* batchesOf(entries: readonly Entry[]): AsyncGenerator<Row[]> {
+  for (let start = 0; start < entries.length; start += 100) yield entries.slice(start, start + 100);
+}
+
+/** Yields one piece, unless `pieceRows` is given. */
+export async function* readLog(path: string, options: ReadOptions = {}): AsyncGenerator<Log> {
+  let { decimal } = options;
+  let header: Row | undefined;
+  for await (const { rows, delimiter, lastLine, problems, notes } of linesOf(
+    path,
+    options,
+    options.pieceRows,
+  )) {
+    const reject = ({ line }: Row, cause: string): void => void problems.push({ file: path, line, cause });
+    header ??= takeHeader(path, rows, options.header, notes);
+    if (options.torn && rows.length > 0 && rows[rows.length - 1].line === lastLine) {
+      reject(rows.pop() as Row, "it has no line end, so its writing was cut short");
+    }
+    const entries = header
+      ? entriesUnderHeader(path, header, rows, reject)
+      : onnlabEntries(path, rows, reject);
+    decimal ??= await detectDecimal(path, batchesOf(entries), delimiter);
+    const runs = entries.map((entry) => toRun(path, entry, decimal as DecimalMark, problems));
+    yield { runs, problems: problems.sort((a, b) => a.line - b.line), notes };
   }
-  const header =
-    options.header === false ? -1 : Math.max(findHeader(rows), options.header && rows[0] ? 0 : -1);
-  if (header > 0) {
-    notes.push(
-      `${path}: left out ${listLines(rows.slice(0, header).map((row) => row.line))}, above the header`,
-    );
-  }
-  const entries =
-    header >= 0 ? entriesUnderHeader(path, rows.slice(header), reject) : onnlabEntries(path, rows, reject);
-  async function* metricCells(): AsyncGenerator<Row[]> {
-    for (let start = 0; start < entries.length; start += 100) yield entries.slice(start, start + 100);
-  }
-  const decimal = options.decimal ?? (await detectDecimal(path, metricCells(), delimiter));
-  const runs = entries.map((entry) => toRun(path, entry, decimal, problems));
-  return { runs, problems: problems.sort((a, b) => a.line - b.line), notes };
 }
 
 /** Identifies a run within a study. */

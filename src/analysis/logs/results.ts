@@ -6,14 +6,8 @@ import { quote } from "../../data/text/cells.ts";
 import type { TextOptions } from "../../data/text/sheet.ts";
 import { InputError } from "../../support/errors.ts";
 import { visible } from "../words.ts";
-import {
-  describeFailures,
-  openStudy,
-  type Published,
-  RUNS_FILE,
-  readStudyFile,
-  type Study,
-} from "./folder.ts";
+import { describeFailures, isTorn, openStudy, type Published, RUNS_FILE, type Study } from "./folder.ts";
+import { whole } from "./lines.ts";
 import { describeProblems, type Group, groupBy, listLines, type Problem, type Run } from "./log.ts";
 import { chooseNames } from "./names.ts";
 import { ONNLAB_FILES, onnlabConfiguration } from "./onnlab.ts";
@@ -84,9 +78,8 @@ async function readParts(
   found: Findings,
 ): Promise<Part[]> {
   const study = basename(path) === RUNS_FILE ? await openStudy(dirname(path), found.notes) : undefined;
-  const { runs, problems, notes } = await (study
-    ? readStudyFile(study, RUNS_FILE, options)
-    : readLog(path, options));
+  const torn = await isTorn(study, path);
+  const { runs, problems, notes } = await whole(readLog(path, { ...options, torn }));
   found.problems.push(problems);
   found.notes.push(...notes, ...(study ? await describeFailures(study, runs) : []));
   if (runs.length === 0) found.notes.push(`${path} holds no finished run`);

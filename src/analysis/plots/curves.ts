@@ -1,11 +1,10 @@
 /** Learning curves: each group's median by epoch, in a band that holds the middle 80% of its runs. */
-import { type Group, groupBy, sampleOf, valueOfRun } from "../logs/log.ts";
-import { quantile } from "../statistics/describe.ts";
+import type { Curves, ValuesByEpoch } from "../logs/curves.ts";
+import { quantile, sorted } from "../statistics/describe.ts";
 import { visible } from "../words.ts";
 import { PALETTE, type Plot, titleOf } from "./render.ts";
 
-/** A group whose runs are rows of curves.tsv. */
-export interface CurveGroup extends Group {
+export interface CurveGroup extends Curves {
   readonly color: string;
 }
 
@@ -28,16 +27,13 @@ const DASHES = [
 /** Values that span more than this factor are drawn on a logarithmic axis. */
 const WIDE_SPAN = 30;
 
-export function bandsOf({ runs }: Group, metric: string): Band[] {
-  const measured = runs.filter((run) => Number.isFinite(valueOfRun(run, metric)));
-  const epochs = [...groupBy(measured, (run) => valueOfRun(run, "epoch") ?? Number.NaN)]
-    .filter(([epoch]) => Number.isFinite(epoch))
-    .sort(([a], [b]) => a - b);
+export function bandsOf(byEpoch: ValuesByEpoch = new Map()): Band[] {
+  const epochs = [...byEpoch].sort(([a], [b]) => a - b);
   const stride = Math.ceil(epochs.length / MOST_EPOCHS);
   return epochs
     .filter((_, i) => i % stride === 0 || i === epochs.length - 1)
-    .map(([epoch, rows]) => {
-      const values = sampleOf(rows, metric);
+    .map(([epoch, unsorted]) => {
+      const values = sorted(unsorted);
       const [low, median, high] = [0.1, 0.5, 0.9].map((share) => quantile(values, share));
       return { epoch, low, median, high };
     });
@@ -45,7 +41,7 @@ export function bandsOf({ runs }: Group, metric: string): Band[] {
 
 export function curvePlot(metric: string, groups: readonly CurveGroup[]): Plot {
   const drawn = groups
-    .map((group) => ({ ...group, bands: bandsOf(group, metric) }))
+    .map((group) => ({ ...group, bands: bandsOf(group.metrics.get(metric)) }))
     .filter(({ bands }) => bands.length > 0);
   // Series go by number, since Vega loses a key such as "constructor".
   const values = drawn.flatMap(({ bands, color }, series) =>

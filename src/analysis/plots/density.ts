@@ -11,8 +11,9 @@ export interface Distribution {
   readonly color: string;
 }
 
-export const MOST_DOTS = 300;
-const CURVE_POINTS = 200;
+const DOTS_IN_PLOT = 2400;
+const DOTS_IN_ROW = 400;
+const CURVE_POINTS = 150;
 const WIDTH = 700;
 const ROW_HEIGHT = 66;
 
@@ -52,9 +53,13 @@ export function densityCurve(row: Distribution, limits: Range): { x: number; hei
   return Array.from(heights, (height, i) => ({ x: start + i * step, height: height / peak }));
 }
 
+export function mostDots(rows: number): number {
+  return Math.min(DOTS_IN_ROW, Math.floor(DOTS_IN_PLOT / rows));
+}
+
 /** All runs, or evenly spaced ones from the lowest to the highest. Golden-ratio steps keep neighbours apart. */
-function dotsOf({ values }: Distribution): { x: number; height: number }[] {
-  const count = Math.min(values.length, MOST_DOTS);
+function dotsOf({ values }: Distribution, most: number): { x: number; height: number }[] {
+  const count = Math.min(values.length, most);
   return Array.from({ length: count }, (_, i) => ({
     x: values[Math.round((i * (values.length - 1)) / Math.max(1, count - 1))],
     height: ROW.dotsTop - ROW.dotsSpread * ((0.5 + i * 0.618034) % 1),
@@ -87,7 +92,7 @@ export function densityPlot(metric: string, distributions: readonly Distribution
       })),
     );
   const curves = place((row) => densityCurve(row, limits), ROW.peak);
-  const dots = place(dotsOf);
+  const dots = place((row) => dotsOf(row, mostDots(rows.length)));
   const means = rows.map(({ summary: { mean, interval }, base }) => ({
     ...{ x: mean, y: base },
     ...{ low: interval?.[0] ?? mean, high: interval?.[1] ?? mean },

@@ -20,9 +20,9 @@ export function colorOf(index: number): string {
   return PALETTE[index % PALETTE.length];
 }
 
-/** A user's text as a title. As a bare string, a word such as "constructor" would break Vega's parser. */
-export function titleOf(text: string): string[] {
-  return [visible(text)];
+/** A user's text as a title. Without the space, a word such as "constructor" breaks Vega's parser. */
+export function titleOf(text: string): string {
+  return `${visible(text)} `;
 }
 
 export const INK = "#1c2430";

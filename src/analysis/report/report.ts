@@ -1,11 +1,11 @@
 /** The report of a study: an overview, each metric's plot and tests, the learning curves and the manifest. */
 import { type CompareOptions, type Comparison, compareGroups } from "../comparison.ts";
-import { readCurves } from "../logs/curves.ts";
+import { type Curves, readCurves } from "../logs/curves.ts";
 import type { Study } from "../logs/folder.ts";
-import { type Group, groupBy, metricsOf, sampleOf } from "../logs/log.ts";
+import { type Group, groupBy, sampleOf } from "../logs/log.ts";
 import type { ResultGroup, Results } from "../logs/results.ts";
 import { curvePlot } from "../plots/curves.ts";
-import { densityPlot, MOST_DOTS } from "../plots/density.ts";
+import { densityPlot, mostDots } from "../plots/density.ts";
 import { colorOf } from "../plots/render.ts";
 import { metricFormat, metricTables } from "../tables/metric-tables.ts";
 import { tableOf } from "../tables/table.ts";
@@ -72,10 +72,11 @@ export function densityFigure(
     const place = places.get(summary.name) ?? 0;
     return { summary, values: sampleOf(groups[place].runs, metric), color: colorOf(place) };
   });
-  const thinned = rows.some(({ values }) => values.length > MOST_DOTS);
+  const dots = mostDots(rows.length);
+  const thinned = rows.some(({ values }) => values.length > dots);
   return figure(densityPlot(metric, rows), metric, [
     "Each group's density, scaled to one height, over ",
-    thinned ? `up to ${MOST_DOTS} of its runs, evenly spaced by rank. ` : "a dot for each run. ",
+    thinned ? `up to ${dots} of its runs, evenly spaced by rank. ` : "a dot for each run. ",
     "● marks the mean with its 95% interval",
     rows.some(({ summary }) => summary.published) ? ", and ▽ the published mean." : ".",
     plottedNote(summaries.length),
@@ -101,17 +102,15 @@ function metricTablesHtml(comparison: Comparison, metric: string, colors: Colors
   ];
 }
 
-async function curveSections(groups: readonly Group[]): Promise<Section[]> {
+async function curveSections(groups: readonly Curves[]): Promise<Section[]> {
   const plotted = groups.slice(0, MOST_GROUPS_PLOTTED).map((group, i) => ({ ...group, color: colorOf(i) }));
-  const metrics = metricsOf(plotted.flatMap((group) => group.runs));
-  if (!metrics.includes("epoch") || metrics.length < 2) return [];
+  const metrics = [...new Set(plotted.flatMap((group) => [...group.metrics.keys()]))];
+  if (metrics.length === 0) return [];
   const caption = [
     "The median of the runs that reached each epoch, in a band from their 10th to their 90th percentile.",
     plottedNote(groups.length),
   ];
-  const figures = metrics
-    .filter((metric) => metric !== "epoch")
-    .map((metric) => figure(curvePlot(metric, plotted), `${metric} by epoch`, caption));
+  const figures = metrics.map((metric) => figure(curvePlot(metric, plotted), `${metric} by epoch`, caption));
   return [{ title: "Learning curves", content: await Promise.all(figures) }];
 }
 
