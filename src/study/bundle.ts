@@ -9,7 +9,7 @@ import { isBuiltin } from "node:module";
 import { dirname, extname, isAbsolute, join, relative, sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, Loader, OnResolveArgs, OnResolveResult, PluginBuild } from "esbuild";
-import { InputError } from "../support/errors.ts";
+import { InputError, messageOf } from "../support/errors.ts";
 import { bundleName } from "./describe-error.ts";
 import { CODE_FOLDER, ownModule, PACKAGE_FOLDER, requirePackage } from "./installation.ts";
 
@@ -127,9 +127,10 @@ async function compile(path: string, text: string, loader: Loader): Promise<stri
   return code;
 }
 
-function buildError(folder: string, error: unknown): unknown {
+function buildError(folder: string, error: unknown): InputError {
   const first = (error as BuildFailure).errors?.[0];
-  if (!first) return error;
+  // As when esbuild was installed without its binary.
+  if (!first) return new InputError(`cannot compile the experiment: ${messageOf(error)}`);
   // A failure inside the plugin comes wrapped.
   if (first.detail?.errors) return buildError(folder, first.detail);
   const { location, text } = first;

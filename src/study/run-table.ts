@@ -2,6 +2,7 @@
  * A TSV file whose lines start with a configuration and a seed. It only ever grows by whole lines or is
  * replaced in one step, so a crash leaves at worst a last line without its end, which does not count.
  */
+import { isUtf8 } from "node:buffer";
 import {
   closeSync,
   existsSync,
@@ -52,6 +53,7 @@ export class RunTable {
     if (KEY_COLUMNS.some((column, i) => header[i] !== column)) {
       throw this.#damage(1, "is not a header that starts with configuration and seed, parted by tabs");
     }
+    if (new Set(header).size < header.length) throw this.#damage(1, "names a column twice");
     this.columns = header.slice(KEY_COLUMNS.length);
     const lines = texts.flatMap((text, i): Line[] => {
       if (i === 0 || text.trim() === "") return [];
@@ -67,12 +69,15 @@ export class RunTable {
 
   /** Unlike the reader of data files, this keeps a torn end as it is, zero bytes after a power cut included. */
   #text(): string {
+    let bytes: Buffer;
     try {
-      const bytes = readFileSync(this.path);
-      return new TextDecoder(bytes[0] === 0xff ? "utf-16le" : "utf-8").decode(bytes);
+      bytes = readFileSync(this.path);
     } catch (error) {
       throw fileError("read", this.path, error);
     }
+    if (bytes[0] === 0xff) return new TextDecoder("utf-16le").decode(bytes);
+    if (isUtf8(bytes.subarray(0, bytes.lastIndexOf("\n") + 1))) return new TextDecoder().decode(bytes);
+    throw new InputError(`${this.path} is no longer UTF-8; save it as UTF-8 to continue the study`);
   }
 
   #damage(line: number, what: string): InputError {

@@ -173,6 +173,8 @@ describe("the folder", () => {
     const folder = newFolder();
     writeFileSync(join(folder, "runs.tsv"), `${clean}a\t2\n`);
     expect(() => new StudyLog(folder, experiment)).toThrow(/line 3 of .* has 2 cells/);
+    writeFileSync(join(folder, "runs.tsv"), `${clean}é\t2\t0\t0\n`, "latin1");
+    expect(() => new StudyLog(folder, experiment)).toThrow("no longer UTF-8");
   });
 
   test("models of differently named configurations stay apart, and inside their folder", () => {
