@@ -1,10 +1,11 @@
 /** Sums of contributions to tensors: their gradients, mostly. */
+import { invert } from "../core/index-rows.ts";
 import { type Axes, countOf, jointAxes, Tensor, without } from "../core/tensor.ts";
 import { variable } from "../kernels/formula.ts";
 import type { Buffer } from "../kernels/program.ts";
 import { call } from "../kernels/simplify.ts";
 import { type Emitter, memoryOrder, type Term, termOf } from "./emitter.ts";
-import { entriesOf, entryTable, invert, offsetsAlong, padRows } from "./index-tables.ts";
+import { entriesOf, entryTable, offsetsAlong, padRows } from "./index-tables.ts";
 
 /** Names that no formula or axis of a user can clash with, since they are not identifiers. */
 const [TOTAL, POSITION, SLOT] = ["#total", "#position", "#slot"];

@@ -1,4 +1,5 @@
 /** The tensor operations, each beside its gradient. */
+import { invert, rowOfEntries } from "../core/index-rows.ts";
 import { type NeuronKind, signalsOf } from "../core/neuron-kind.ts";
 import type { IndexRows, Inputs, Ops } from "../core/ops.ts";
 import { type Axes, jointAxes, Tensor, without } from "../core/tensor.ts";
@@ -9,7 +10,7 @@ import type { Reduction } from "../kernels/program.ts";
 import { call, substitute } from "../kernels/simplify.ts";
 import { InputError } from "../support/errors.ts";
 import { type Emitter, ENTRY, type Term, termOf } from "./emitter.ts";
-import { entryTable, invert, rowOfEntries } from "./index-tables.ts";
+import { entryTable } from "./index-tables.ts";
 import { type Link, Trace, type TraceNode } from "./trace.ts";
 
 const [GRADIENT, WINNER, POSITION] = ["#gradient", "#winner", "#position"];

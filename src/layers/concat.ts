@@ -1,0 +1,31 @@
+/** Joining layers along an axis. */
+import type { Operation, OperationContext, OperationPlan, Shape } from "../core/operation.ts";
+import type { Tensor } from "../core/tensor.ts";
+import { InputError } from "../support/errors.ts";
+import { around, checkAxis, checkOptions, sameShape, showShape } from "./shapes.ts";
+
+/** Joins its inputs along `axis`, by default the first. Their other axes must agree. */
+export function concat(options: { readonly axis?: number } = {}): Operation {
+  checkOptions("concat", options, ["axis"]);
+  const { axis: given = 0 } = options;
+  const plan = (shapes: readonly Shape[]): OperationPlan => {
+    if (shapes.length === 0) throw new InputError("it needs at least one input");
+    const [first] = shapes;
+    const axis = checkAxis(given, first);
+    const odd = shapes.find((shape) => !sameShape(shape, first.with(axis, shape[axis])));
+    if (odd) {
+      throw new InputError(
+        `the shapes ${showShape(first)} and ${showShape(odd)} differ outside axis ${axis}`,
+      );
+    }
+    const length = shapes.reduce((sum, shape) => sum + shape[axis], 0);
+    return {
+      shape: first.with(axis, length),
+      build({ ops, inputs }: OperationContext): Tensor {
+        const parts = inputs.map((x, i) => around(x, shapes[i], axis));
+        return ops.concat("along", parts);
+      },
+    };
+  };
+  return { name: "concat", options: { axis: given }, plan };
+}

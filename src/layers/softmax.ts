@@ -1,0 +1,24 @@
+/** Softmax as a layer, for gates, attention and probabilities. */
+import type { Operation, OperationContext, OperationPlan, Shape } from "../core/operation.ts";
+import type { Tensor } from "../core/tensor.ts";
+import { around, checkAxis, checkOptions, onlyShape } from "./shapes.ts";
+
+/** `exp(x) / Σ exp(x)` along `axis`, by default the last. `softmaxCrossEntropy` has its own, and needs none. */
+export function softmax(options: { readonly axis?: number } = {}): Operation {
+  checkOptions("softmax", options, ["axis"]);
+  const { axis: given = -1 } = options;
+  const plan = (shapes: readonly Shape[]): OperationPlan => {
+    const shape = onlyShape(shapes);
+    const axis = checkAxis(given, shape);
+    return {
+      shape,
+      build({ ops, inputs }: OperationContext): Tensor {
+        const x = around(inputs[0], shape, axis);
+        const top = ops.reduce("max", ["along"], "x", { x }).detach();
+        const share = ops.map("exp(x - top)", { x, top });
+        return ops.map("share / total", { share, total: ops.reduce("sum", ["along"], "share", { share }) });
+      },
+    };
+  };
+  return { name: "softmax", options: { axis: given }, plan };
+}
