@@ -62,7 +62,9 @@ export function placesOf(operand: Operand): Place[] {
 }
 
 export function movesAlong(operand: Operand, axis: number): boolean {
-  return placesOf(operand).some((place) => Boolean(place.strides[axis]));
+  if (axis < 0) return false;
+  if (!isView(operand)) return placesOf(operand).some((place) => Boolean(place.strides[axis]));
+  return Boolean(operand.strides[axis] || operand.lookup?.table.strides[axis]);
 }
 
 /** Whether neighbours along the axis are neighbours in memory. */

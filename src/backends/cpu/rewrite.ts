@@ -88,15 +88,6 @@ export function detached(nest: Nest, laneAxis: number): [fold: Nest, epilogue: N
   ];
 }
 
-/**
- * The steps of the first inner axis that one pass may take if what its tiles share is to stay in the
- * cache. `sharedPerStep` is that many floats for each step.
- */
-export function passLength({ sizes, rank }: Nest, sharedPerStep: number): number {
-  const passes = Math.ceil(sizes[rank] / Math.max(Math.floor(CACHED_FLOATS / sharedPerStep), 1));
-  return Math.ceil(sizes[rank] / passes);
-}
-
 /** A detached sum that goes on from the totals of an earlier pass. */
 export function resumed(nest: Nest): Nest {
   return { ...nest, fold: nest.fold && { ...nest.fold, initial: { ...nest.targets[0] } } };

@@ -1,8 +1,11 @@
 /** Turns kernels into calls of routines, for one target. Both CPU back ends go through here. */
 import { buffersWritten } from "../../kernels/accesses.ts";
 import type { Kernel, Program } from "../../kernels/program.ts";
+import { epilogueCycles } from "./costs.ts";
 import { Folding } from "./fold.ts";
+import { foldEstimate } from "./fold-tiling.ts";
 import type { Routine, Target } from "./ir.ts";
+import { mapEstimate } from "./map-tiling.ts";
 import { Memo } from "./memo.ts";
 import { type Nest, nestOf } from "./nest.ts";
 import { carryOut, choosePlan, type Plan } from "./plan.ts";
@@ -20,7 +23,6 @@ import {
   sparseTiling,
 } from "./sparse.ts";
 import { Tiles } from "./tile.ts";
-import { bestEstimate, estimate } from "./tiling.ts";
 import { transposing, transpositionOf } from "./transpose.ts";
 
 /** A routine, as a back end has printed it. */
@@ -72,9 +74,10 @@ export class Scheduler<Code> {
   #stagesOf(kernel: Kernel, listed: Listed): Stage<Code>[] {
     const target = this.#target;
     const nest = nestOf(kernel);
+    if (!nest.fold) return [this.#map(nest)];
     const density = kernel.kind === "matmul" ? kernel.density : undefined;
     const plan = this.#plans.get(signatureOf([nest, density]).key, () => choosePlan(target, nest, density));
-    return carryOut(target, nest, plan).flatMap((part) => {
+    return carryOut(nest, plan).flatMap((part) => {
       if (!part.fold) return this.#map(part);
       return plan.sparse
         ? this.#sparseProduct(part, plan.sparse, plan.cycles, listed)
@@ -93,7 +96,7 @@ export class Scheduler<Code> {
 
   #map(map: Nest): Stage<Code> {
     return this.#stage({ map }, (signature) => {
-      const { tiling, cycles } = bestEstimate(this.#target, map);
+      const { tiling, cycles } = mapEstimate(this.#target, map);
       const transposition = transpositionOf(map, tiling.laneAxis);
       const tiles = new Tiles(this.#target, signature, transposition?.rest ?? map, tiling);
       return [tiles.routine(transposition && transposing(tiles, transposition)), cycles];
@@ -102,9 +105,9 @@ export class Scheduler<Code> {
 
   #fold(nest: Nest, laneAxis: number): Stage<Code> {
     return this.#stage({ nest, laneAxis }, (signature) => {
-      const { tiling, cycles } = estimate(this.#target, nest, laneAxis);
+      const { tiling, cycles } = foldEstimate(this.#target, nest, laneAxis);
       const tiles = new Tiles(this.#target, signature, nest, tiling);
-      return [tiles.routine(new Folding(tiles)), cycles];
+      return [tiles.routine(new Folding(tiles)), cycles + epilogueCycles(this.#target, nest, laneAxis)];
     });
   }
 
