@@ -43,7 +43,7 @@ function describeScore(readout: Readout, score: number): string {
 /** The features that the read-out uses, in the order of the ranking. */
 function termsOf(readout: Readout, path: ReadoutPath, names: readonly string[], ranked: boolean): Term[] {
   const places = new Map(readout.features.map((feature, place) => [feature, place]));
-  const order = ranked ? readout.features : path.ranking();
+  const order = ranked ? readout.features : [...new Set([...path.ranking(), ...readout.features])];
   return order.flatMap((feature) => {
     const place = places.get(feature);
     return place === undefined
@@ -95,9 +95,7 @@ export async function fitTable(file: string, flags: FitFlags): Promise<void> {
     return;
   }
   console.log(`${termTable(features, readout, outputs)}\n`);
-  console.log(
-    `${features.length} of ${plural(inputs.length, "feature")}, in the order in which they join the path.`,
-  );
+  console.log(`${features.length} of ${plural(inputs.length, "feature")}, in the order of their ranking.`);
   console.log(
     `On the ${plural(loaded.train.rows, "row")} that it was fitted to: ${describeScore(readout, trainScore)}`,
   );

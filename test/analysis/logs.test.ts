@@ -170,8 +170,13 @@ describe("convert", () => {
     ).toEqual({
       "exp_nm1ilReLU_ReLU_mnist_CWL2_BIM_cmp1__ReLU.log": "95.1235\t0.95\tA\t100\t99.2188\tI\t1234567\t2\n",
       "exp_nm1ilReLU_ReLU_mnist_cmp1_nmiReLU-EQ.log": "96\t0.96\t12.5\tnan\n",
+      "exp_iReLU_ReLU_mnist_cmp2_relu.log": "",
+      "exp_nm1ilReLU_ReLU_mnist_CWL2_BIM_cmp1__nmiReLU_EQ.log": "",
       "_._up.log": "90\t1e-05\n",
     });
+    const theirs = write("raw/exp_iReLU_ReLU_mnist_cmp2_relu.log", "95\t0.95\n");
+    expect((await axonlab("convert", log, out, "--force")).stderr).toContain("left as it is");
+    expect(readFileSync(theirs, "utf8")).toBe("95\t0.95\n");
     const precious = write("precious.log", ONNLAB);
     expect((await axonlab("convert", log, precious)).stderr).toContain("choose one with --only");
     expect((await axonlab("convert", log, precious, "--only", "ReLU-32")).stderr).toContain("--force");

@@ -46,6 +46,8 @@ describe("against scikit-learn on the diabetes data", () => {
   test("the order in which features join, also from float32", () => {
     const data = dataset({ inputs: diabetes.inputs, targets: diabetes.targets.map((target) => [target]) });
     expect(readoutPath(data).ranking()).toEqual(sklearn.order);
+    const multiples = diabetes.targets.map((target) => [target, -1000 * target, 7]);
+    expect(readoutPath({ ...diabetes, targets: multiples }).ranking()).toEqual(sklearn.order);
   });
 });
 
@@ -62,6 +64,11 @@ test("fits are optimal on awkward data: wide, tied, with copies, sums and consta
     const [l1, l2] = [[0, 0.002, 0.05][seed % 3], seed % 5 === 0 ? 0.3 : 0];
     const readout = fitReadout({ inputs, targets }, { l1, l2, standardize: false });
     const residuals = readout.predict(inputs).map(([value], i) => targets[i] - value);
+    // All that the ranking leaves out adds nothing to a least-squares fit.
+    const [ranked, full] = [{ keep: 99 }, {}].map((size) =>
+      fitReadout({ inputs, targets }, size).predict(inputs).flat(),
+    );
+    expectClose(ranked, full, 1e-6);
     // The Karush-Kuhn-Tucker conditions, which only a minimum meets.
     allWeights(readout).forEach((weight, j) => {
       const pull =
@@ -90,6 +97,18 @@ test("the neurons that carry the classes come first, and dead ones never", () =>
   expect(readout.classNames).toEqual(["a", "b", "c"]);
   expect(readout.score(data)).toBeGreaterThan(99);
   expect(path.readout({ keep: 1 }).score(data)).toBeLessThan(70);
+});
+
+test("a noisy copy of a higher neuron falls behind one that serves a rarer class", () => {
+  const random = new Random(2);
+  const labels = Array.from({ length: 600 }, (_, i) => [0, 0, 0, 1, 1, 2][i % 6]);
+  const inputs = labels.map((label) => {
+    const strong = random.normal(Number(label === 0), 0.1);
+    return [strong, strong + random.normal(0, 0.2), random.normal(Number(label === 2), 0.2), random.normal()];
+  });
+  const readout = fitReadout({ inputs, labels }, { keep: 2 });
+  expect(readout.features[1]).toBe(2);
+  expect(readout.score({ inputs, labels })).toBeGreaterThan(95);
 });
 
 test("a large offset or a small unit does not disturb the fit", () => {

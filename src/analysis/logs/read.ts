@@ -44,8 +44,7 @@ function withoutSummaries(rows: readonly Row[], seedAt: number, reject: Reject):
   const seeds = new Set(rows.slice(0, end).map((row) => row.cells[seedAt]));
   const named = groupBy(rows, (row) => row.cells[0]);
   const isSummary = (row: Row): boolean =>
-    named.get(row.cells[0])?.length === 1 &&
-    (seedAt < 0 || /^(grand )?total/i.test(row.cells[0]) || !seeds.has(row.cells[seedAt]));
+    named.get(row.cells[0])?.length === 1 && (seedAt < 0 || !seeds.has(row.cells[seedAt]));
   for (const row of rows.slice(end).filter(isSummary)) reject(row, "it sums up the rows above it");
   return [...rows.slice(0, end), ...rows.slice(end).filter((row) => !isSummary(row))];
 }

@@ -82,7 +82,9 @@ async function readParts(
   const { runs, problems, notes } = await whole(readLog(path, { ...options, torn }));
   found.problems.push(problems);
   found.notes.push(...notes, ...(study ? await describeFailures(study, runs) : []));
-  if (runs.length === 0) found.notes.push(`${path} holds no finished run`);
+  // `convert` leaves empty files for ONNLab's scripts to open.
+  const mayBeEmpty = byStudyName && onnlabConfiguration(path) !== undefined;
+  if (runs.length === 0 && !mayBeEmpty) found.notes.push(`${path} holds no finished run`);
   const repeats = repeatedLines(runs);
   if (repeats.length > 0) {
     found.notes.push(
@@ -150,8 +152,10 @@ export async function readResults(logs: readonly string[], options: ResultsOptio
     }
   }
   const problems = found.problems.flat();
-  if (all.length === 0)
-    throw new InputError(visible([...found.notes, ...describeProblems(problems)].join("; ")));
+  if (all.length === 0) {
+    const causes = [...found.notes, ...describeProblems(problems)];
+    throw new InputError(visible(causes.join("; ")) || "the logs hold no finished run");
+  }
   const parts = keepOnly(all, options.only);
   const groups = [...groupBy(parts, (part) => part.name)].flatMap(([name, namesakes]) => {
     const origins = [...groupBy(namesakes, (part) => part.origin)];

@@ -37,6 +37,7 @@ function linesOf(runs: readonly Run[]): string[] {
   return runs.map((run) => `${layout.map((field) => cell(run, field)).join("\t")}\n`);
 }
 
+/** Where ONNLab pools two files its scripts open both, so one may be written empty. */
 function filesOf({ name, runs }: Group): { name: string; runs: readonly Run[] }[] {
   const own = ONNLAB_FILES.filter((file) => file.configuration === name);
   if (own.length < 2) return [{ name: own[0]?.name ?? `${fileStem(name)}.log`, runs }];
@@ -56,7 +57,7 @@ export function onnlabFiles(groups: readonly Group[], out: string): LogFile[] {
       `a log of ONNLab holds one configuration, but there are ${groups.length}; give a folder, or choose one with --only`,
     );
   }
-  const files = groups.flatMap(filesOf).filter(({ runs }) => runs.length > 0);
+  const files = groups.flatMap(filesOf);
   // Different names can come to one file name, and some file systems ignore letter case.
   return [...groupBy(files, (file) => file.name.toLowerCase()).values()].flatMap((same) =>
     same.map(({ name, runs }, i) => ({
@@ -74,12 +75,18 @@ export function describeLosses(groups: readonly Group[]): string[] {
   return lost.length > 0 ? [visible(`ONNLab's layout has no place for ${lost.join(", ")}`)] : [];
 }
 
-/** ONNLab's own logs have these very names and cannot be made again, so nothing is replaced unasked. */
-export async function writeOnnlabFiles(files: readonly LogFile[], force: boolean): Promise<void> {
-  for (const { path, lines } of force ? [] : files) {
+/**
+ * ONNLab's own logs have these very names and cannot be made again, so nothing is replaced unasked, and nothing is
+ * ever emptied. Returns the warnings.
+ */
+export async function writeOnnlabFiles(files: readonly LogFile[], force: boolean): Promise<string[]> {
+  const kept: string[] = [];
+  for (const { path, lines } of files) {
     const old = existsSync(path) ? await readFile(path, "utf8").catch(() => "") : "";
-    if (!lines.join("").startsWith(old))
-      throw new InputError(`${path} holds other runs; --force replaces it`);
+    if (lines.join("").startsWith(old)) continue;
+    if (lines.length === 0) kept.push(path);
+    else if (!force) throw new InputError(`${path} holds other runs; --force replaces it`);
   }
-  for (const { path, lines } of files) await writeAtomically(path, lines.join(""));
+  for (const { path, lines } of files) if (!kept.includes(path)) await writeAtomically(path, lines.join(""));
+  return kept.map((path) => `${path} was left as it is; ONNLab's scripts will pool its runs with these`);
 }

@@ -4,6 +4,7 @@ import { InputError } from "../../support/errors.ts";
 import { inputsOf, outputsOf, type ReadoutData } from "./examples.ts";
 import { type Knot, larsKnots, weightsAt } from "./lars.ts";
 import { type Moments, momentsOf } from "./moments.ts";
+import { rankFeatures } from "./ranking.ts";
 import { Readout } from "./readout.ts";
 
 export const READOUT_METHODS = ["lars", "lasso", "elastic-net"] as const;
@@ -82,11 +83,14 @@ export class ReadoutPath {
     });
   }
 
+  #covariances(output: number, features: readonly number[]): Float64Array {
+    const withOutput = this.#moments.covariances[this.inputs + output];
+    return Float64Array.from(features, (j) => withOutput[j] * this.#scales[j]);
+  }
+
   /** Knots whose weights belong to `features`, in the data's own units. */
   *#knots(output: number, features: readonly number[], gram: readonly Float64Array[]): Generator<Knot> {
-    const withOutput = this.#moments.covariances[this.inputs + output];
-    const covariances = Float64Array.from(features, (j) => withOutput[j] * this.#scales[j]);
-    for (const { l1, weights } of larsKnots(gram, covariances, this.#lasso)) {
+    for (const { l1, weights } of larsKnots(gram, this.#covariances(output, features), this.#lasso)) {
       yield { l1, weights: weights.map((weight, k) => weight * this.#scales[features[k]]) };
     }
   }
@@ -102,30 +106,18 @@ export class ReadoutPath {
   }
 
   /**
-   * Up to `count` features, in the order in which they first join the path of any output. A feature that never
-   * joins, such as a dead neuron, is left out.
+   * Up to `count` features, in the order in which they join a LARS path of all outputs together. Features that
+   * add nothing, such as dead neurons and copies, are left out.
    */
   ranking(count: number = this.inputs): number[] {
     checkInteger("the number of features to keep", count);
-    const gram = this.#gram(this.#usable);
-    const strengths = new Map<number, number>();
-    for (let output = 0; output < this.outputs; output++) {
-      // Penalties are measured in each output's own sd, so that no output's unit decides.
-      const sd = Math.sqrt(this.#moments.covariances[this.inputs + output][this.inputs + output]);
-      const joined = new Set<number>();
-      let strength = 0;
-      for (const { l1, weights } of this.#knots(output, this.#usable, gram)) {
-        for (const [k, feature] of this.#usable.entries()) {
-          if (weights[k] === 0 || joined.has(feature)) continue;
-          joined.add(feature);
-          strengths.set(feature, Math.max(strength, strengths.get(feature) ?? 0));
-        }
-        if (joined.size >= count) break;
-        strength = l1 / sd;
-      }
-    }
-    const ranked = [...strengths].sort(([i, first], [j, second]) => second - first || i - j);
-    return ranked.slice(0, count).map(([feature]) => feature);
+    const covariances = Array.from({ length: this.outputs }, (_, output) => {
+      // Targets are measured in their own sd, so that no unit decides. Classes share one already.
+      const place = this.inputs + output;
+      const unit = this.#classes ? 1 : Math.sqrt(this.#moments.covariances[place][place]) || 1;
+      return this.#covariances(output, this.#usable).map((value) => value / unit);
+    });
+    return rankFeatures(this.#gram(this.#usable), covariances, count).map((k) => this.#usable[k]);
   }
 
   /** One fit from the path. */

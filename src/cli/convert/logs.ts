@@ -4,22 +4,30 @@ import { extname, join } from "node:path";
 import { RUNS_FILE } from "../../analysis/logs/folder.ts";
 import { describeLosses, onnlabFiles, writeOnnlabFiles } from "../../analysis/logs/to-onnlab.ts";
 import { plural } from "../../analysis/words.ts";
-import { isFolder } from "../../data/source.ts";
+import { isFolder, openSource } from "../../data/source.ts";
 import type { ConvertFlags } from "../commands/convert.ts";
 import { printWarnings, readLogs } from "../log-flags.ts";
+
+async function isLog(path: string): Promise<boolean> {
+  // Without its zero bytes, UTF-16 shows its header too.
+  const start = (await openSource(path)).head.toString("latin1", 0, 1000).replaceAll("\0", "");
+  return extname(path) === ".log" || /configuration\W+seed/i.test(start);
+}
 
 /** A log is also a table, so it is OUT that asks for ONNLab's layout: a .log file, or a folder. */
 export async function accepts(input: string, out: string): Promise<boolean> {
   const toFolder = extname(out) === "" || /[\\/]$/.test(out) || (existsSync(out) && (await isFolder(out)));
   if (await isFolder(input))
     return existsSync(join(input, RUNS_FILE)) && (toFolder || extname(out) === ".log");
-  return extname(out) === ".log" || (toFolder && /\.(tsv|csv|txt|log)(\.gz)?$/i.test(input));
+  return extname(out) === ".log" || (toFolder && (await isLog(input)));
 }
 
 export async function convert(input: string, out: string, flags: ConvertFlags): Promise<void> {
   const { groups, warnings } = await readLogs([input], flags);
   const files = onnlabFiles(groups, out);
-  await writeOnnlabFiles(files, flags.force ?? false);
-  for (const { path, lines } of files) console.log(`${path}: ${plural(lines.length, "run")}`);
-  printWarnings([...warnings, ...describeLosses(groups)]);
+  const kept = await writeOnnlabFiles(files, flags.force ?? false);
+  for (const { path, lines } of files) {
+    if (lines.length > 0) console.log(`${path}: ${plural(lines.length, "run")}`);
+  }
+  printWarnings([...warnings, ...kept, ...describeLosses(groups)]);
 }
