@@ -56,6 +56,7 @@ export function checkDeclared(
   if (!(count > 0)) throw new InputError(`${path} holds no values: its shape is ${shape.join(" × ")}`);
   checkLimit(`${path} declares`, count, "values", LIMITS.cells);
   const needed = count * bytesEach;
+  checkLimit(`${path} declares`, needed, "bytes", LIMITS.bytes);
   if (found === needed) return;
   throw new InputError(
     `${path} is ${found < needed ? "truncated" : "damaged"}: its header declares ${formatCount(needed)} ` +

@@ -54,21 +54,29 @@ export function usableRows(
     return kept;
   };
   const labeled = leaveOut(rows, columns.labels, "a label");
-  if (policy === "drop" || policy === "error") return leaveOut(labeled, columns.inputs, "a value");
-  const gappy = columns.inputs.filter(hasGaps);
+  return policy === "drop" || policy === "error" ? leaveOut(labeled, columns.inputs, "a value") : labeled;
+}
+
+/** Says which gaps in these rows the stand-ins will fill. */
+export function noteFills(
+  preprocessing: Preprocessing,
+  table: Table,
+  rows: Int32Array,
+  notes: string[],
+): void {
+  const gappy = (columnsFor(table, inputsOf(preprocessing)) ?? []).filter(hasGaps);
   const counts = gappy.map(({ values }) =>
-    labeled.reduce((sum, row) => sum + (Number.isNaN(values[row]) ? 1 : 0), 0),
+    rows.reduce((sum, row) => sum + (Number.isNaN(values[row]) ? 1 : 0), 0),
   );
   const filled = gappy.filter((_, i) => counts[i] > 0);
-  if (filled.length > 0) {
-    const total = counts.reduce((sum, count) => sum + count, 0);
-    const kinds = new Set(filled.map(({ categories }) => (categories ? "most frequent category" : policy)));
-    notes.push(
-      `${table.path}: filled ${plural(total, "missing value")} in ${listNames(filled.map(({ name }) => name))} ` +
-        `with the training part's ${[...kinds].join(" or ")}`,
-    );
-  }
-  return labeled;
+  if (filled.length === 0) return;
+  const total = counts.reduce((sum, count) => sum + count, 0);
+  const average = preprocessing.missing === "mean" ? "mean" : "median";
+  const kinds = new Set(filled.map(({ categories }) => (categories ? "most frequent category" : average)));
+  notes.push(
+    `${table.path}: filled ${plural(total, "missing value")} in ${listNames(filled.map(({ name }) => name))} ` +
+      `with the training part's ${[...kinds].join(" or ")}; --missing sets another policy`,
+  );
 }
 
 /**

@@ -92,7 +92,7 @@ function fitInput(path: string, column: Column, scaling: Scaling, missing: Missi
     return { name, role: "category", categories, fill: categories[counts.indexOf(Math.max(...counts))] };
   }
   const { center, spread, mean } = fitScale(path, column, scaling);
-  return { name, role: "number", center, spread, fill: missing === "median" ? median(column.values) : mean };
+  return { name, role: "number", center, spread, fill: missing === "mean" ? mean : median(column.values) };
 }
 
 function fitLabel(path: string, column: Column, roles: Roles): FittedColumn {

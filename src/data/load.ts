@@ -4,7 +4,7 @@ import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import type { ColumnType, Schema } from "./column-types.ts";
 import type { Column } from "./columns.ts";
-import { columnsFor, encodeRows, outputsOf, usableRows } from "./encode.ts";
+import { columnsFor, encodeRows, noteFills, outputsOf, usableRows } from "./encode.ts";
 import { type FitOptions, fitPreprocessing } from "./fit.ts";
 import { checkChoice, checkReadOptions, READ_OPTIONS } from "./options.ts";
 import {
@@ -115,6 +115,7 @@ async function applyTo(
     labels: options.requireLabels ? (labels ?? []) : [],
   };
   const sourceRows = usableRows(table, all, columns, options.missing ?? preprocessing.missing, notes);
+  noteFills(preprocessing, table, sourceRows, notes);
   const gappy = labels?.some(({ values }) => sourceRows.some((row) => Number.isNaN(values[row])));
   const usable = gappy ? { ...table, columns: columns.inputs } : table;
   return { data: encodeRows(preprocessing, usable, sourceRows, notes), sourceRows, notes };
@@ -148,7 +149,9 @@ export async function prepareData(table: Table, options: LoadOptions = {}): Prom
   const roles = chooseRoles(table, options);
   const notes = [...table.notes, ...roles.notes];
   const classes = roles.task === "classification" ? roles.labels[0].values : undefined;
-  const usable = usableRows(table, rowRange(0, table.rows), roles, missing, notes);
+  // A column with no values at all is left out, so it must not take the rows with it.
+  const inputs = roles.inputs.filter(({ values }) => !values.every(Number.isNaN));
+  const usable = usableRows(table, rowRange(0, table.rows), { ...roles, inputs }, missing, notes);
 
   // A data set's own test part never trains, whatever is tested on.
   const firstTestRow = table.rows - (table.testRows ?? 0);
@@ -165,6 +168,7 @@ export async function prepareData(table: Table, options: LoadOptions = {}): Prom
   const validationRows = validation ? split("validation", validation) : undefined;
 
   const preprocessing = fitPreprocessing(table, roles, trainRows, options, notes);
+  noteFills(preprocessing, table, usable, notes);
   const encode = (rows: Int32Array): Dataset => encodeRows(preprocessing, table, rows, notes);
   const parts = { train: encode(trainRows), validation: validationRows && encode(validationRows) };
   if (typeof test !== "string") return { ...parts, test: testRows && encode(testRows), preprocessing, notes };

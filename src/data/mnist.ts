@@ -2,12 +2,12 @@
 import { basename, join } from "node:path";
 import type { Dataset } from "../core/dataset.ts";
 import { InputError } from "../support/errors.ts";
-import { type NumberArray, sharedBytes } from "./arrays.ts";
+import type { NumberArray } from "./arrays.ts";
 import { packBytes } from "./encode.ts";
 import { builtInMnistFolder, findMnistFiles, labelFileBeside } from "./folders.ts";
-import { isIdx, parseIdx } from "./formats/idx.ts";
+import { isIdx, readIdx } from "./formats/idx.ts";
 import { readTable } from "./read.ts";
-import { bytesOf, listFolder, openSource, type Source } from "./source.ts";
+import { listFolder, openSource, type Source } from "./source.ts";
 import { rowRange, type TrainAndTest } from "./split.ts";
 import { placeOf } from "./table.ts";
 import { quote } from "./text/cells.ts";
@@ -15,7 +15,7 @@ import { quote } from "./text/cells.ts";
 type Digits = Pick<Dataset, "shape" | "inputs" | "labels">;
 
 async function readBytes(source: Source, axes: number, what: string): Promise<NumberArray> {
-  const array = parseIdx(source.path, await bytesOf(source));
+  const array = await readIdx(source);
   if (array.shape.length === axes && array.values instanceof Uint8Array) return array;
   throw new InputError(
     `${source.path} does not hold ${what} as bytes: its shape is ${array.shape.join(" × ")}`,
@@ -31,9 +31,11 @@ async function fromIdx(source: Source, folder: string, names: readonly string[])
   const [rows, height, width] = images.shape;
   if (labels.shape[0] !== rows)
     throw new InputError(`${source.path} has ${rows} images, but ${labelFile} has ${labels.shape[0]} labels`);
-  const inputs = sharedBytes(images.values.length);
-  inputs.set(images.values);
-  return { shape: [1, height, width], inputs, labels: new Int32Array(labels.values) };
+  return {
+    shape: [1, height, width],
+    inputs: images.values as Uint8Array,
+    labels: new Int32Array(labels.values),
+  };
 }
 
 /** The label is the column of that name, or else the first. */

@@ -7,11 +7,11 @@ import { detectFormat } from "./detect.ts";
 import { findCifarFiles, findMnistFiles, labelFileBeside, type PartFiles } from "./folders.ts";
 import { readArff } from "./formats/arff.ts";
 import { readCifar } from "./formats/cifar.ts";
-import { parseIdx } from "./formats/idx.ts";
+import { readIdx } from "./formats/idx.ts";
 import { labelColumns, readNpy, readNpz } from "./formats/numpy.ts";
 import { readCoordinates, readLibsvm } from "./formats/sparse.ts";
 import { readImage, readImageFolder } from "./images/folder.ts";
-import { bytesOf, listFolder, openSource, type Source } from "./source.ts";
+import { listFolder, openSource, type Source } from "./source.ts";
 import { type Format, stackTables, type Table, tableOfArray, withLabels } from "./table.ts";
 import { readDelimited } from "./text/cell-table.ts";
 
@@ -22,7 +22,7 @@ const READERS: Readonly<Record<Format, Reader>> = {
   arff: (source, options) => cached(source, options, () => readArff(source, options)),
   coordinates: readCoordinates,
   libsvm: readLibsvm,
-  idx: async (source) => tableOfArray(source.path, "idx", parseIdx(source.path, await bytesOf(source))),
+  idx: async (source) => tableOfArray(source.path, "idx", await readIdx(source)),
   npy: readNpy,
   npz: readNpz,
   cifar: readCifar,

@@ -109,7 +109,7 @@ function guessTask(table: Table, label: Column, notes: string[]): Task {
 
 /** Among large classes, a class of one row is usually a slip of the keyboard. */
 function loneClass(table: Table, label: Column): string[] {
-  const counts = countCategories(label);
+  const counts = label.categories ? countCategories(label) : [];
   const lone = counts.indexOf(1);
   if (lone < 0 || table.rows < 4 * counts.length) return [];
   const place = placeOf(table, label.values.indexOf(lone));

@@ -18,7 +18,8 @@ export interface Source {
   readonly kept?: Buffer;
 }
 
-const CHUNK_BYTES = 2 ** 18;
+/** Below the size at which V8 gives each string pages of its own, which halves the speed. */
+const CHUNK_BYTES = 96 * 1024;
 const HEAD_BYTES = 2 ** 16;
 
 export async function openSource(path: string): Promise<Source> {
@@ -107,6 +108,22 @@ export async function bytesOf(source: Source): Promise<Buffer> {
   const modest = Math.min(LIMITS.freeBytes, 20 * source.size);
   const start = await collect(chunksOf(source), modest);
   return start.length < modest ? start : collect(chunksOf(source), await lengthOf(source));
+}
+
+/** Fills `target` from a plain file, with no copy in between. */
+export function readInto(target: Uint8Array, path: string, position: number): Promise<void> {
+  return reading(path, async () => {
+    const file = await open(path);
+    try {
+      for (let at = 0; at < target.length; ) {
+        const { bytesRead } = await file.read(target, at, target.length - at, position + at);
+        if (bytesRead === 0) throw new InputError(`${path} was truncated while it was being read`);
+        at += bytesRead;
+      }
+    } finally {
+      await file.close();
+    }
+  });
 }
 
 export async function isFolder(path: string): Promise<boolean> {

@@ -61,8 +61,9 @@ export async function decodeJpeg(path: string, bytes: Buffer): Promise<Image> {
     checkImageSize(path, width, height);
     return turnUpright({ width, height, channels: 3, pixels: data }, orientation);
   } catch (error) {
-    throw error instanceof InputError
-      ? error
-      : new InputError(`${path} cannot be read as JPEG: ${messageOf(error)}`);
+    if (error instanceof InputError) throw error;
+    // jpeg-js trips over some kinds of damage rather than naming them.
+    const cause = error instanceof TypeError ? "it is damaged" : messageOf(error);
+    throw new InputError(`${path} cannot be read as JPEG: ${cause}`);
   }
 }

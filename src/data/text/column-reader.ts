@@ -169,7 +169,7 @@ function mergeLetterCases(
   notes: string[],
 ): (string | undefined)[] {
   const keys = spellings.map((text) =>
-    text && (text.length > 2 || nameKey(text) === "no") ? nameKey(text) : text,
+    text && (text.length > 2 || /^no$/i.test(text)) ? text.toUpperCase() : text,
   );
   const usual = new Map<string | undefined, number>();
   keys.forEach((key, i) => {

@@ -9,6 +9,9 @@ const DELIMITERS = ["\t", ";", "|", ","];
 /** So many cells that can be read in one way only settle the decimal mark. */
 const ENOUGH_VOTES = 200;
 
+/** A difference between two shares that a title or a ragged row cannot explain. */
+const CLEAR_LEAD = 0.3;
+
 interface Fit {
   readonly delimiter: string;
   /** The share of rows that have the usual number of cells; 0 if that is one. */
@@ -49,22 +52,22 @@ function fitOf(sample: Block, delimiter: string): Fit {
   return { delimiter, regularity, numeric: share(cells, isNumber) };
 }
 
+function beats(fit: Fit, leader: Fit): boolean {
+  const lead = fit.regularity - leader.regularity;
+  return lead > CLEAR_LEAD || (lead > 0 && (leader.regularity === 0 || fit.numeric > leader.numeric));
+}
+
 export function detectDelimiter(sample: Block): string {
   const fits = DELIMITERS.map((delimiter) => fitOf(sample, delimiter));
-  const best = fits.reduce((leader, fit) => {
-    const clearly = leader.regularity === 0 || fit.numeric > leader.numeric;
-    return clearly && fit.regularity > leader.regularity
-      ? fit
-      : fit.regularity > leader.regularity + 0.3
-        ? fit
-        : leader;
-  });
-  if (best.regularity > 0 && best.delimiter !== ",") return best.delimiter;
+  const best = fits.reduce((leader, fit) => (beats(fit, leader) ? fit : leader));
+  // Phrases have spaces too, so spaces must bring out numbers.
   const spaced = fitOf(sample, WHITESPACE);
-  if (spaced.regularity > 0 && spaced.regularity >= best.regularity && spaced.numeric > best.numeric) {
-    return WHITESPACE;
-  }
-  return ",";
+  const gain = spaced.numeric - (best.regularity > 0 ? best.numeric : 0);
+  const lead = spaced.regularity - best.regularity;
+  const neater = spaced.numeric > 0 && (lead > CLEAR_LEAD || (lead > 0 && gain >= 0));
+  const asNeat = spaced.regularity > 0 && lead === 0 && gain > CLEAR_LEAD;
+  if (neater || asNeat) return WHITESPACE;
+  return best.regularity > 0 ? best.delimiter : ",";
 }
 
 /** Reads as far as it must. "1,234" fits both conventions, so other cells decide, then the delimiter. */

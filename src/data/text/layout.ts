@@ -3,6 +3,7 @@ import { InputError } from "../../support/errors.ts";
 import { isMissing, isNumber, nameKey, parseNumber, quote } from "./cells.ts";
 import { usualWidth } from "./delimiter.ts";
 import type { Row } from "./rows.ts";
+import { countTitleRows, extent, isUnitsRow, MOST_TITLE_ROWS } from "./titles.ts";
 
 export interface Layout {
   /** A name for each cell up to `end`. */
@@ -13,49 +14,6 @@ export interface Layout {
   readonly start: number;
   readonly end: number;
   readonly notes: readonly string[];
-}
-
-const MOST_TITLE_ROWS = 50;
-
-function filled({ cells }: Row): number {
-  return cells.filter((cell) => cell !== "").length;
-}
-
-/** The number of cells, without the empty ones that a trailing separator adds. */
-function extent({ cells }: Row): number {
-  return cells.findLastIndex((cell) => cell !== "") + 1;
-}
-
-function isComment(row: Row): boolean {
-  return /^(#|%|\/\/)/.test(row.cells[0]);
-}
-
-/** How many rows come before the header, or before the data where there is no header. */
-function countTitleRows(rows: readonly Row[]): number {
-  const comments = Math.max(
-    0,
-    rows.findIndex((row) => !isComment(row)),
-  );
-  const width = usualWidth(rows.slice(comments));
-  const fullest = Math.max(...rows.slice(comments).map(filled));
-  const isShort = (row: Row): boolean =>
-    filled(row) < fullest - 1 || (filled(row) === 1 && row.cells[0] !== "" && fullest > 1);
-  const isWordy = (row: Row): boolean => !row.cells.some(isNumber);
-  const isData = (row: Row): boolean => row.cells.length >= width && isNumber(row.cells.find(Boolean) ?? "");
-  // Whatever stands above a full row of words, and is thinner or has another width, is a title.
-  for (let i = comments; i < Math.min(rows.length - 1, comments + MOST_TITLE_ROWS); i++) {
-    const row = rows[i];
-    if (isWordy(row) && !isShort(row) && extent(row) <= width + 1) {
-      const next = rows[i + 1];
-      const outdone =
-        isWordy(next) && filled(next) > filled(row) && rows.slice(i + 2).some((later) => !isWordy(later));
-      if (!outdone) return i;
-    } else if (isData(row) || (!isShort(row) && row.cells.length === width)) break;
-  }
-  let count = comments;
-  const isTitle = (row: Row): boolean => isWordy(row) && isShort(row) && 2 * filled(row) <= fullest;
-  while (count < rows.length - 1 && isTitle(rows[count]) && !rows[count].cells.every(isMissing)) count++;
-  return count;
 }
 
 function isRun(cells: readonly string[]): boolean {
@@ -85,7 +43,7 @@ function hasHeader(path: string, first: Row, below: readonly Row[]): boolean {
   if (wordsOverNumbers.length > numbers.length) return true;
   // pandas numbers the columns that have no names; years and wavelengths name columns too.
   const named = wordsOverNumbers.length > 0 || words.lone > 0 || first.cells[0] === "";
-  const counted = isRun(numbers) && (numbers[0] === "0" || numbers[0].length === 4);
+  const counted = isRun(numbers) && /^([01]|\d{4})$/.test(numbers[0]);
   if (counted && (unlikeBelow || (named && numbers.length > 2) || numbers.length >= 16)) return true;
   const rising =
     numbers.length > 3 &&
@@ -96,22 +54,6 @@ function hasHeader(path: string, first: Row, below: readonly Row[]): boolean {
     `${path}, line ${first.line} has both numbers and the word ${quote(word)}, so it may be a header or ` +
       "data; say which with --header or --no-header",
   );
-}
-
-/** A row with no numbers, and with words above two or more columns of nothing but numbers. */
-function isUnitsRow(row: Row | undefined, below: readonly Row[]): boolean {
-  if (!row || row.cells.some(isNumber) || below.length < 2) return false;
-  const isNumeric = (i: number): boolean => {
-    const column = below.map(({ cells }) => cells[i] ?? "").filter((cell) => !isMissing(cell));
-    return column.length > 0 && column.every(isNumber);
-  };
-  return row.cells.filter((cell, i) => !isMissing(cell) && isNumeric(i)).length >= 2;
-}
-
-/** Lines that only decorate a table: a rule of dashes, or a fence of Markdown. */
-export function isDecoration({ cells }: Row): boolean {
-  if (cells[0].startsWith("```")) return true;
-  return cells.every((cell) => /^[-=:]*$/.test(cell)) && cells.join("").length > 1;
 }
 
 /** NumPy's savetxt writes the header as a comment. */
@@ -125,8 +67,11 @@ function commentedHeader(row: Row | undefined, width: number): string[] | undefi
 /** A first column without a name, in which no value repeats, holds the row names of pandas or R. */
 function isIndex(name: string, values: readonly string[]): boolean {
   if (!/^(|unnamed: ?0(\.\d+)?|\.\.\.1|#)$/.test(nameKey(name))) return false;
-  if (values.every((value) => /^\d+$/.test(value))) return true;
-  return !values.some(isNumber) && new Set(values).size === values.length;
+  const distinct = new Set(values).size;
+  // Tables that were joined count their rows afresh.
+  if (values.every((value) => /^\d+$/.test(value)))
+    return distinct === values.length || isRun(values.slice(0, 3));
+  return distinct === values.length && !values.some(isNumber);
 }
 
 export interface LayoutHints {
@@ -155,12 +100,22 @@ export function findLayout(path: string, rows: readonly Row[], hints: LayoutHint
   const [first, ...below] = rows.slice(titles);
   const remark = declared === false ? undefined : commentedHeader(rows[titles - 1], extent(first));
   const headed = declared === false ? false : declared && !remark ? true : hasHeader(path, first, below);
-  const units = headed && isUnitsRow(below[0], below.slice(1));
+  const units = headed && below.length > 0 && isUnitsRow(below[0], below.slice(1));
   const data = headed ? below.slice(units ? 1 : 0) : [first, ...below];
   if (data.length === 0)
     throw new InputError(`${path} has a header on line ${first.line}, but no rows of data`);
 
   const notes = units ? [`line ${below[0].line} was taken for the units of the columns, and left out`] : [];
+  if (
+    declared === undefined &&
+    first.cells.some(isNumber) &&
+    (headed || (first.cells.length > 3 && isRun(first.cells)))
+  ) {
+    const [guess, flag] = headed
+      ? ["a header, though it has numbers", "--no-header"]
+      : ["data, though it counts up", "--header"];
+    notes.push(`line ${first.line} was taken for ${guess}; ${flag} changes that`);
+  }
   const header = headed ? first.cells.slice(0, extent(first)) : remark;
   const skipped = titles - (!headed && remark ? 1 : 0);
   if (skipped > 0) {

@@ -74,6 +74,11 @@ export function splitRows(block: Block, delimiter: string): { rows: Row[]; open?
   return { rows: rows.filter((row) => row.cells.some((cell) => cell !== "")), open };
 }
 
+export function checkWidths(path: string, rows: readonly Row[]): void {
+  const wide = rows.find(({ cells }) => cells.length > LIMITS.columns);
+  if (wide) checkLimit(`${path}, line ${wide.line} has`, wide.cells.length, "columns", LIMITS.columns);
+}
+
 /** The rows of a file that are not empty, a batch at a time. A `shortcut` may take a whole block in their place. */
 export async function* rowsOf<T = never>(
   path: string,
@@ -81,22 +86,32 @@ export async function* rowsOf<T = never>(
   delimiter: string,
   shortcut?: (block: Block) => T | undefined,
 ): AsyncGenerator<Row[] | T> {
+  const split = (block: Block): ReturnType<typeof splitRows> => {
+    const found = splitRows(block, delimiter);
+    checkWidths(path, found.rows);
+    return found;
+  };
   let open: Block | undefined;
+  let tried = 0;
   for await (const block of blocks) {
     const taken = open ? undefined : shortcut?.(block);
     if (taken) {
       yield taken;
       continue;
     }
-    const joined: Block = open ? { text: open.text + block.text, line: open.line } : block;
-    const split =
-      open && !block.text.includes('"') ? { rows: [], open: joined } : splitRows(joined, delimiter);
-    for (const row of split.rows) {
-      checkLimit(`${path}, line ${row.line} has`, row.cells.length, "columns", LIMITS.columns);
-    }
-    yield split.rows;
-    open = split.open;
-    if (open && open.text.length > LIMITS.lineLength) break;
+    open = open ? { text: open.text + block.text, line: open.line } : block;
+    // A quote that stays open is tried again at twice the length, which keeps the work linear.
+    if (open.text.length < 2 * tried) continue;
+    const found = split(open);
+    yield found.rows;
+    open = found.open;
+    tried = open?.text.length ?? 0;
+    if (tried > LIMITS.lineLength) break;
+  }
+  if (open && open.text.length > tried) {
+    const found = split(open);
+    yield found.rows;
+    open = found.open;
   }
   if (open) {
     throw new InputError(

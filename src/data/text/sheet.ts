@@ -1,13 +1,15 @@
 /** Delimited text as people save it, read as a header and rows of equal width. */
 import { InputError } from "../../support/errors.ts";
-import { checkLimit, LIMITS } from "../limits.ts";
+import { LIMITS } from "../limits.ts";
 import type { Source } from "../source.ts";
-import { type DecimalMark, isNumber } from "./cells.ts";
+import type { DecimalMark } from "./cells.ts";
 import { type Block, blocksOf, countLines, openText, type TextFile } from "./decode.ts";
 import { detectDecimal, detectDelimiter } from "./delimiter.ts";
-import { findLayout, isDecoration, type Layout, type LayoutHints } from "./layout.ts";
+import { findLayout, type Layout, type LayoutHints } from "./layout.ts";
 import { type NumberBlock, numberBlockReader } from "./number-block.ts";
-import { type Row, rowsOf, splitRows } from "./rows.ts";
+import { checkWidths, type Row, rowsOf, splitRows } from "./rows.ts";
+import { isDecoration, isRemark, isTotal } from "./titles.ts";
+import { unwrapperFor } from "./wrappers.ts";
 
 /** Each is detected unless given. */
 export interface TextOptions {
@@ -81,13 +83,10 @@ function fitRows(path: string, rows: readonly Row[], layout: Layout): Row[] {
   const fitted: Row[] = [];
   for (const row of rows) {
     const { line, cells } = row;
-    if (isDecoration(row)) continue;
+    if (isDecoration(row) || isRemark(row, end)) continue;
     // Files that were joined repeat their header.
     if (header?.every((name, i) => name === cells[i]) && header.some((name) => Number.isNaN(Number(name))))
       continue;
-    if (/^#(\s|$)/.test(cells[0]) || (cells[0].startsWith("#") && cells.length === 1 && end > 1)) {
-      if (cells.length !== end || cells.slice(1).every((cell) => cell === "")) continue;
-    }
     while (cells.length > end && cells.at(-1) === "") cells.pop();
 
     if (cells.length !== end) {
@@ -103,13 +102,12 @@ function fitRows(path: string, rows: readonly Row[], layout: Layout): Row[] {
   return fitted;
 }
 
-function isTotal({ cells }: Row): boolean {
-  return /^((grand )?totals?|sum|summe|gesamt):?$/i.test(cells.find(Boolean) ?? "") && cells.some(isNumber);
-}
-
 /** "x", "5,1", "3,2" is one column with decimal commas, or two columns under a title. */
 function checkLoneColumn(path: string, sample: Block): void {
-  const [first, ...rest] = sample.text.trim().split(/\s*\n\s*/);
+  const [first = "", ...rest] = sample.text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
   if (first.includes(",") || !rest.every((line) => /^-?\d+(,\d+)?$/.test(line))) return;
   if (!rest.some((line) => line.includes(","))) return;
   throw new InputError(
@@ -124,6 +122,9 @@ export async function openSheet(source: Source, options: TextOptions & LayoutHin
   const declared = /^"?sep=(.)"?[,;\t ]*\n/i.exec(sample.text)?.[1];
   if (declared) sample = await sampleOf(file, sample.line + 1);
 
+  const unwrap = unwrapperFor(sample.text);
+  sample = { ...sample, text: unwrap(sample.text) };
+
   let delimiter = options.delimiter ?? declared ?? detectDelimiter(sample);
   if (!options.delimiter && !declared && delimiter === ",") {
     if (options.decimal === "," && !sample.text.includes('"')) delimiter = ";";
@@ -134,11 +135,12 @@ export async function openSheet(source: Source, options: TextOptions & LayoutHin
   if (open && rows.length < 2)
     throw new InputError(`${path}, line ${open.line}: a quote opens and never closes`);
   if (rows.length === 0) throw new InputError(`${path} is empty`);
-  for (const row of rows)
-    checkLimit(`${path}, line ${row.line} has`, row.cells.length, "columns", LIMITS.columns);
+  checkWidths(path, rows);
 
   const layout = findLayout(path, rows, options);
-  const body = (): AsyncGenerator<Block> => blocksFrom(file, layout.firstLine);
+  async function* body(): AsyncGenerator<Block> {
+    for await (const { text, line } of blocksFrom(file, layout.firstLine)) yield { text: unwrap(text), line };
+  }
   const notes = [...file.notes, ...layout.notes];
   const marked = rowsOf(path, blocksWithMarks(body(), delimiter), delimiter);
   const decimal = options.decimal ?? (await detectDecimal(path, marked, delimiter));
