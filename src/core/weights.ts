@@ -32,6 +32,11 @@ export interface WeightState {
   readonly age: number;
 }
 
+export function copyState({ values, moments, age }: WeightState): WeightState {
+  const copies = Object.entries(moments).map(([name, moment]) => [name, moment.slice()]);
+  return { values: values.slice(), moments: Object.fromEntries(copies), age };
+}
+
 /** All that training has come to, from which it can go on as if it had never stopped. */
 export interface Checkpoint {
   readonly seed: number;

@@ -117,7 +117,11 @@ export class EngineHost {
     }
     const states = new Map(arrays.map((own) => [own, this.#states.get(own) ?? own.initialState(this.#seed)]));
     for (const { weights, removed } of this.#network.connections) {
-      for (const edge of removed) states.get(weights as Weights)?.values.fill(0, edge, edge + 1);
+      const state = states.get(weights as Weights);
+      // Left-over momentum would move a removed edge's weight away from 0 again.
+      for (const array of state ? [state.values, ...Object.values(state.moments)] : []) {
+        for (const edge of removed) array[edge] = 0;
+      }
     }
     const engine = await this.#open(states);
     if (this.disposed) engine.dispose();

@@ -4,7 +4,7 @@ import type { GradientRules } from "../compiler/update.ts";
 import { Loss } from "../core/loss.ts";
 import type { Network } from "../core/network.ts";
 import { Optimizer } from "../core/optimizer.ts";
-import type { Checkpoint } from "../core/weights.ts";
+import { type Checkpoint, copyState } from "../core/weights.ts";
 import type { Backend } from "../kernels/backend.ts";
 import { checkInteger, checkKeys, checkNumber, checkPositive } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
@@ -65,8 +65,6 @@ export function resumeFrom(
     );
   }
   // Copied, because a guider may change its arrays and a checkpoint can be used again.
-  const states = [...resume.states].map(
-    ([weights, state]) => [weights, { ...state, values: state.values.slice() }] as const,
-  );
+  const states = [...resume.states].map(([weights, state]) => [weights, copyState(state)] as const);
   return { ...resume, states: new Map(states) };
 }

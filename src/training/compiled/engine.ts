@@ -99,7 +99,10 @@ export class CompiledEngine implements Engine {
   async forward(batch: Dataset, training: boolean): Promise<void> {
     const create = (): ManualPass =>
       new ManualPass(this.session, this.plan, this.#settings, batch.rows, training);
+    const last = this.#manual;
     this.#manual = await this.#manualPasses.get(`${batch.rows} ${training}`, create);
+    // Errors that were kept before a batch of another size belong to no present sample.
+    if (last && last !== this.#manual) this.#manual.clearKeptErrors();
     await this.#manual.forward(batch);
   }
 

@@ -124,9 +124,11 @@ export class ManualPass {
 
   async #compileBackward(frozen: readonly Layer[], keepErrors: readonly Layer[]): Promise<Backward> {
     const { emitter } = this.#builder;
-    const onError = (layer: Layer, arrived: Tensor | undefined): Tensor => {
+    const onError = (layer: Layer, arrived: Tensor | undefined): Tensor | undefined => {
+      // As in `fit`, a layer that leads to no output is not trained, even by a penalty or by momentum.
+      if (!arrived) return undefined;
       const { error, kept } = this.#tensorsOf(layer);
-      emitter.assign(error, parseTerm("arrived + kept", { arrived: arrived ?? 0, kept }));
+      emitter.assign(error, parseTerm("arrived + kept", { arrived, kept }));
       emitter.assign(kept, termOf(keepErrors.includes(layer) ? error : 0));
       return error;
     };

@@ -6,7 +6,7 @@ import { referenceBackend } from "../../backends/reference/backend.ts";
 import { type Dataset, pickRows, sliceRows } from "../../core/dataset.ts";
 import type { Network } from "../../core/network.ts";
 import type { Layer, Neurons } from "../../core/neurons.ts";
-import type { WeightState, Weights } from "../../core/weights.ts";
+import { copyState, type WeightState, type Weights } from "../../core/weights.ts";
 import { InputError } from "../../support/errors.ts";
 import type { BackwardOptions, Engine, EngineSettings, Probed, Quantity, Trainer } from "../engine.ts";
 import { Pass, type PassContext } from "./pass.ts";
@@ -156,11 +156,7 @@ export class EdgeEngine implements Engine {
   }
 
   async states(): Promise<Map<Weights, WeightState>> {
-    const states = new Map<Weights, WeightState>();
-    for (const { handle, values, moments, age } of this.wiring.arrays.values()) {
-      states.set(handle, structuredClone({ values, moments, age }));
-    }
-    return states;
+    return new Map([...this.wiring.arrays].map(([weights, array]) => [weights, copyState(array)]));
   }
 
   clearMemory(): void {

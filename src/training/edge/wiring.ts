@@ -3,7 +3,7 @@ import type { Network } from "../../core/network.ts";
 import type { NeuronKind } from "../../core/neuron-kind.ts";
 import { type Layer, layersOf, type Neurons } from "../../core/neurons.ts";
 import { forEachEdge, forwardOrder, sourcesByLayer } from "../../core/topology.ts";
-import type { WeightState, Weights } from "../../core/weights.ts";
+import { copyState, type WeightState, type Weights } from "../../core/weights.ts";
 import { InputError } from "../../support/errors.ts";
 import { NeuronRule } from "./rules.ts";
 
@@ -72,7 +72,7 @@ export class Wiring {
     }
     this.order = forwardOrder(network);
     for (const [handle, state] of states) {
-      this.arrays.set(handle, { handle, ...structuredClone(state), edges: 0 });
+      this.arrays.set(handle, { handle, ...copyState(state), edges: 0 });
     }
     for (const layer of this.order) this.#addCells(layer, adaptKind);
     for (const connection of network.connections) {
