@@ -9,7 +9,7 @@ import type { Operation, Shape } from "./operation.ts";
 import type { Optimizer } from "./optimizer.ts";
 import { dense, oneToOne, type Pattern } from "./patterns.ts";
 import { summarize } from "./summary.ts";
-import { forEachEdge, sourcesByLayer } from "./topology.ts";
+import { forEachEdge, forwardOrder, sourcesByLayer } from "./topology.ts";
 import { checkWeights, type WeightSpec, Weights } from "./weights.ts";
 
 /** One kind for a whole layer, or a function from a neuron's index to its kind. */
@@ -98,6 +98,8 @@ export class Network {
   /** What `output` named; otherwise the computed layers that feed no other, in the order of creation. */
   get outputs(): Neurons {
     if (this.namedOutputs) return this.namedOutputs;
+    // A cycle can leave no layer unread, and is then the cause to report.
+    forwardOrder(this);
     const read = new Set([...sourcesByLayer(this).values()].flatMap((sources) => [...sources]));
     const ends = this.#layers.filter(
       (l) => !read.has(l) && l.role.type !== "input" && l.role.type !== "constant",

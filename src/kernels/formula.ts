@@ -1,5 +1,13 @@
 /** The expression tree in which all maths is written, and the meaning of each operator. */
-import erf from "@stdlib/math-base-special-erf";
+import { createRequire } from "node:module";
+
+let loadedErf: ((x: number) => number) | undefined;
+
+/** Loaded on first use: the package is many small files, which every thread would pay for at its start. */
+function erf(x: number): number {
+  loadedErf ??= createRequire(import.meta.url)("@stdlib/math-base-special-erf") as (x: number) => number;
+  return loadedErf(x);
+}
 
 /**
  * The operators that a back end implements. Comparisons give 1 or 0, and `select` takes any value but

@@ -58,9 +58,13 @@ class Describer {
   describe(): GraphData {
     const { seed, steps, epochs, optimizer } = this.#checkpoint;
     const { connections, namedOutputs, weightSerial } = this.#network;
+    // As they will be when the network is rebuilt, so that a loaded model saves to the same bytes.
+    const biasesFirst = connections.toSorted(
+      (a, b) => Number(b.pattern === "bias") - Number(a.pattern === "bias"),
+    );
     return {
       layers: [...this.#layers.keys()].map((layer) => this.#layer(layer)),
-      connections: connections.map((connection) => this.#connection(connection)),
+      connections: biasesFirst.map((connection) => this.#connection(connection)),
       outputs: namedOutputs && this.#group(namedOutputs),
       weights: [...this.#weights.keys()].map((weights) => this.#array(weights)),
       nextSerial: weightSerial,
@@ -86,7 +90,7 @@ class Describer {
   #layer(layer: Layer): LayerData {
     const { name, role } = layer;
     const common = { name, shape: [...layer.shape], weights: {} as Record<string, number> };
-    if (!this.#network.layers.includes(layer)) return { ...common, type: "removed" };
+    if (!this.#network.layers.includes(layer)) return { ...common, name: "", type: "removed" };
     for (const [key, own] of Object.entries(layer.weights))
       common.weights[key] = this.#weights.get(own) as number;
     switch (role.type) {
