@@ -65,6 +65,7 @@ export class Network {
   readonly #members = new Set<Layer | Weights>();
   /** @internal */
   namedOutputs: Neurons | undefined;
+  #ends: { readonly revision: number; readonly neurons: Neurons } | undefined;
   #one: Layer | undefined;
   /** @internal */
   weightSerial = 0;
@@ -98,15 +99,9 @@ export class Network {
   /** What `output` named; otherwise the computed layers that feed no other, in the order of creation. */
   get outputs(): Neurons {
     if (this.namedOutputs) return this.namedOutputs;
-    // A cycle can leave no layer unread, and is then the cause to report.
-    forwardOrder(this);
-    const read = new Set([...sourcesByLayer(this).values()].flatMap((sources) => [...sources]));
-    const ends = this.#layers.filter(
-      (l) => !read.has(l) && l.role.type !== "input" && l.role.type !== "constant",
-    );
-    if (ends.length === 0)
-      throw new InputError("the network has no outputs; add a layer that feeds no other");
-    return ends.length === 1 ? ends[0] : aggregate(...ends);
+    if (this.#ends?.revision !== this.revision)
+      this.#ends = { revision: this.revision, neurons: this.#findEnds() };
+    return this.#ends.neurons;
   }
 
   /** Neurons that are set from the data. */
@@ -267,6 +262,18 @@ export class Network {
 
   [Symbol.for("nodejs.util.inspect.custom")](): string {
     return this.toString();
+  }
+
+  #findEnds(): Neurons {
+    // A cycle can leave no layer unread, and is then the cause to report.
+    forwardOrder(this);
+    const read = new Set([...sourcesByLayer(this).values()].flatMap((sources) => [...sources]));
+    const ends = this.#layers.filter(
+      (l) => !read.has(l) && l.role.type !== "input" && l.role.type !== "constant",
+    );
+    if (ends.length === 0)
+      throw new InputError("the network has no outputs; add a layer that feeds no other");
+    return ends.length === 1 ? ends[0] : aggregate(...ends);
   }
 
   #removeNeurons(group: Neurons): void {

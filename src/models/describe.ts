@@ -39,7 +39,12 @@ class Describer {
   readonly #resumable: boolean;
   readonly #layers: Map<Layer, number>;
   readonly #weights: Map<Weights, number>;
-  readonly #neurons = new Register((definition: NeuronDefinition) => withoutCheck(definition));
+  readonly #neurons = new Register(({ name, params, value, ...rest }: NeuronDefinition) => ({
+    name,
+    params,
+    value,
+    ...withoutCheck(rest),
+  }));
   readonly #kinds = new Register(({ definition, params }: NeuronKind) => ({
     neuron: this.#neurons.numberOf(definition),
     params,
