@@ -6,7 +6,7 @@ import { type Operand, sizeOf } from "../../kernels/program.ts";
 import { NO_AXIS } from "./access.ts";
 import { arithmeticCost } from "./expression.ts";
 import type { Target } from "./ir.ts";
-import { CACHED_FLOATS, isContiguous, isView, movesAlong, type Nest, pointsOf, range } from "./nest.ts";
+import { CACHED_FLOATS, footprintOf, isContiguous, movesAlong, type Nest, range } from "./nest.ts";
 import type { Tiling } from "./tile.ts";
 
 export interface Estimate {
@@ -65,9 +65,10 @@ export function laneAxesOf({ sizes, rank, fold }: Nest): number[] {
 export function orderOf(nest: Nest, laneAxis: number): number[] {
   const [{ strides }] = nest.targets;
   const order = range(0, nest.rank).sort((a, b) => Math.abs(strides[b]) - Math.abs(strides[a]));
-  const footprint = (operand: Operand): number =>
-    isView(operand) ? Math.min(pointsOf(operand, nest.sizes), operand.buffer.length) : 0;
-  const large = (nest.fold?.term.operands ?? []).filter((operand) => footprint(operand) > CACHED_FLOATS);
+
+  const large = (nest.fold?.term.operands ?? []).filter(
+    (operand) => footprintOf(operand, nest.sizes) > CACHED_FLOATS,
+  );
   const streamed = large.find((operand) => movesAlong(operand, laneAxis)) ?? large[0];
   if (!streamed) return order;
   return order.sort((a, b) => Number(movesAlong(streamed, b)) - Number(movesAlong(streamed, a)));

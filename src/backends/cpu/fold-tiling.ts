@@ -4,15 +4,18 @@ import { NO_AXIS } from "./access.ts";
 import { accessCycles, cheapest, type Estimate, orderOf, SLOT } from "./costs.ts";
 import { arithmeticCost } from "./expression.ts";
 import type { Target } from "./ir.ts";
-import { type Fold, foldLength, isView, movesAlong, type Nest, range } from "./nest.ts";
+import { type Fold, foldLength, footprintOf, isView, movesAlong, type Nest, range } from "./nest.ts";
 import { crowds } from "./rewrite.ts";
 
 /** The cycles that a sum waits for its last term. */
 const LATENCY = 4;
+/** What fits in a first-level cache, and how quickly the rest arrives. */
+const NEAR_FLOATS = 8192;
+const STREAMED_FLOATS_PER_CYCLE = 8;
 const CROWDED_FLOATS_PER_CYCLE = 4;
 const CYCLES_PER_TILE = 12;
 /** Loads overlap with arithmetic, but not perfectly. */
-const EXPOSED_SHARE_OF_LOADS = 0.3;
+const EXPOSED_SHARE_OF_LOADS = 0.25;
 const MOST_ROWS = 12;
 const MOST_VECTORS = 8;
 /** Limits how often a term that is not a plain product is written out. */
@@ -31,6 +34,8 @@ interface Load {
   readonly byRow: boolean;
   readonly byColumn: boolean;
   readonly cycles: number;
+  /** The floats that it brings from beyond the first-level cache. */
+  readonly streamed: number;
   /** 1 for a vector, 0 for a table's entry. */
   readonly registers: number;
 }
@@ -39,7 +44,9 @@ function loadsOf(target: Target, nest: Nest, laneAxis: number, rows: Side, colum
   const lanes = Math.min(nest.sizes[laneAxis] ?? 1, target.lanes);
   const load = (operand: Operand, cycles: number, registers: number): Load => {
     const [byRow, byColumn] = [movesAlong(operand, rows.axis), movesAlong(operand, columns.axis)];
-    return { byRow, byColumn, cycles, registers };
+    const isStreamed = registers > 0 && footprintOf(operand, nest.sizes) > NEAR_FLOATS;
+    const streamed = isStreamed ? (movesAlong(operand, laneAxis) ? lanes : 1) : 0;
+    return { byRow, byColumn, cycles, streamed, registers };
   };
   return (nest.fold as Fold).term.operands.flatMap((operand) => {
     const isCrowded = movesAlong(operand, laneAxis) && crowds(operand, nest);
@@ -61,17 +68,19 @@ function stepModel(
   const arithmetic = arithmeticCost(fold.term) + (isArgmax ? 3 : 1);
   return (rows, columns) => {
     const cells = rows * columns;
-    let [loading, all, fewest] = [0, 0, cells];
-    for (const { byRow, byColumn, cycles, registers } of loads) {
+    let [loading, streaming, all, fewest] = [0, 0, 0, cells];
+    for (const { byRow, byColumn, cycles, streamed, registers } of loads) {
       const copies = (byRow ? rows : 1) * (byColumn ? columns : 1);
       loading += copies * cycles;
+      streaming += (copies * streamed) / STREAMED_FLOATS_PER_CYCLE;
       all += copies * registers;
       if (registers > 0) fewest = Math.min(fewest, copies);
     }
     const held = (target.loadsFirst ? all : fewest + 1) + (target.fma ? 0 : 1);
     const isTooLong = !fold.isMatmul && cells * arithmetic + 2 * loading > UNROLLED_COST;
     if (cells > 1 && (cells * (isArgmax ? 2 : 1) + held > target.registers || isTooLong)) return Infinity;
-    return Math.max(cells * arithmetic * SLOT, loading, LATENCY) + EXPOSED_SHARE_OF_LOADS * loading + SLOT;
+    const exposed = EXPOSED_SHARE_OF_LOADS * (loading + streaming);
+    return Math.max(cells * arithmetic * SLOT, loading, streaming, LATENCY) + exposed + SLOT;
   };
 }
 

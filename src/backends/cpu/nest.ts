@@ -77,6 +77,11 @@ export function pointsOf(operand: Operand, sizes: readonly number[]): number {
   return sizeOf(sizes.filter((_, axis) => movesAlong(operand, axis)));
 }
 
+/** The floats of a view's buffer that the nest touches. */
+export function footprintOf(operand: Operand, sizes: readonly number[]): number {
+  return isView(operand) ? Math.min(pointsOf(operand, sizes), operand.buffer.length) : 0;
+}
+
 type Move = (place: Place) => Counter;
 
 function moveView(view: View, move: Move): View {
@@ -118,6 +123,13 @@ function operandsOf({ fold, epilogue, targets }: Nest): Operand[] {
   return [...(fold?.term.operands ?? []), ...extras, ...epilogue.operands, ...targets];
 }
 
+/** Keeps only `axes`, in that order, with the sizes that `sizes` gives them. */
+function withAxes(nest: Nest, axes: readonly number[], sizes: readonly number[]): Nest {
+  const pick = (values: readonly number[]): number[] => axes.map((axis) => values[axis] ?? 0);
+  const move: Move = ({ offset, strides, advance = 0 }) => ({ offset, strides: pick(strides), advance });
+  return reshaped(nest, pick(sizes), axes.filter((axis) => axis < nest.rank).length, move);
+}
+
 /** Drops axes of size 1, and joins two axes wherever one carries on where the other ends. */
 export function simplified(nest: Nest): Nest {
   const places = operandsOf(nest).flatMap(placesOf);
@@ -137,9 +149,7 @@ export function simplified(nest: Nest): Nest {
     sizes[fast] *= sizes[slow];
     axes = axes.filter((axis) => axis !== slow);
   }
-  const pick = (values: readonly number[]): number[] => axes.map((axis) => values[axis] ?? 0);
-  const move: Move = ({ offset, strides, advance = 0 }) => ({ offset, strides: pick(strides), advance });
-  return reshaped(nest, pick(sizes), axes.filter((axis) => axis < nest.rank).length, move);
+  return withAxes(nest, axes, sizes);
 }
 
 /** The part of a nest in which one axis runs from `start` for `size` steps. */
@@ -164,17 +174,32 @@ function foldOf(kernel: Exclude<Kernel, { kind: "map" }>): Fold {
   return { reduction, term: expressionOf(factors, terms), anyOrder, isMatmul: false, rowStarts };
 }
 
+/**
+ * Makes the inner axes of a product's index tables the slow ones, so that an entry is read and tested once
+ * for many terms. The order is the same for every batch, because the tables are.
+ */
+function withLookupsOutermost(nest: Nest): Nest {
+  const { sizes, rank } = nest;
+  const isLookedUp = (axis: number): boolean =>
+    factorsOf(nest).some((factor) => factor.lookup?.table.strides[axis]);
+  const inner = range(rank, sizes.length);
+  if (!inner.some(isLookedUp)) return nest;
+  const axes = [...range(0, rank), ...inner.filter(isLookedUp), ...inner.filter((axis) => !isLookedUp(axis))];
+  return withAxes(nest, axes, sizes);
+}
+
 export function nestOf(kernel: Kernel): Nest {
   const formulas = kernel.outputs.map((output) => output.formula);
   // A ragged axis has no size of its own; leaving it at 1 keeps the rows' lengths out of the routine.
   const inner = kernel.kind === "map" ? [] : kernel.kind === "gather" ? [1] : kernel.inner;
-  return simplified({
+  const nest = {
     sizes: [...kernel.shape, ...inner],
     rank: kernel.shape.length,
     fold: kernel.kind === "map" ? undefined : foldOf(kernel),
     epilogue: expressionOf(formulas, kernel.inputs, true),
     targets: kernel.outputs.map((output) => output.view),
-  });
+  };
+  return simplified(withLookupsOutermost(nest));
 }
 
 /** The two factors of a matmul. */

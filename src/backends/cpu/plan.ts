@@ -4,7 +4,7 @@ import { cheapest, epilogueCycles, laneAxesOf } from "./costs.ts";
 import { foldEstimate } from "./fold-tiling.ts";
 import type { Target } from "./ir.ts";
 import { mapEstimate } from "./map-tiling.ts";
-import { CACHED_FLOATS, factorsOf, isContiguous, movesAlong, type Nest, pointsOf } from "./nest.ts";
+import { CACHED_FLOATS, factorsOf, footprintOf, isContiguous, movesAlong, type Nest } from "./nest.ts";
 import { detached, inPasses, packed } from "./rewrite.ts";
 import { type SparseAxes, sparseAxesOf, sparseCycles, sparsePassCount } from "./sparse.ts";
 
@@ -22,8 +22,8 @@ export interface Plan {
 
 /** A further routine must save this much: it has to be compiled, and called at every step. */
 const CYCLES_PER_STAGE = 200;
-/** Shorter passes would spend their time loading and storing totals. */
-const SHORTEST_PASS = 256;
+/** With fewer steps, passes would spend their time loading and storing totals. */
+const SHORTEST_PASS = 64;
 
 /** A pass is as long as lets the floats that neighbouring tiles both read stay in the cache. */
 function passLengthOf(target: Target, nest: Nest, laneAxis: number): number | undefined {
@@ -36,9 +36,12 @@ function passLengthOf(target: Target, nest: Nest, laneAxis: number): number | un
   const sharedPerStep =
     laneAxis < rank
       ? innerSteps * (extents[laneAxis] ?? 1)
-      : moving.reduce((total, factor) => total + pointsOf(factor, sizes.with(rank, 1)), 0);
+      : moving.reduce((total, factor) => total + footprintOf(factor, sizes) / sizes[rank], 0);
   if (isOneRow || sharedPerStep * sizes[rank] <= 2 * CACHED_FLOATS) return undefined;
-  const longest = Math.max(Math.floor(CACHED_FLOATS / sharedPerStep), Math.ceil(SHORTEST_PASS / innerSteps));
+  const longest = Math.max(
+    Math.floor(CACHED_FLOATS / sharedPerStep),
+    Math.ceil((SHORTEST_PASS * (laneAxis < rank ? 1 : target.lanes)) / innerSteps),
+  );
   return Math.ceil(sizes[rank] / Math.ceil(sizes[rank] / longest));
 }
 
