@@ -238,6 +238,8 @@ describe("faults are reported with their line", () => {
     ["a,b\n1,2\n3,\0\n", /line 3: there is a zero byte/],
     ["a,b\n1,oops\n2,3\n4,5\n", /line 2: "oops"/],
     ["1,oops,3\n2,3,4\n4,5,6\n", /line 1 .*"oops"/],
+    ['a,b\n1,2\n2,"3\n', /line 3: a quote opens/],
+    ["a,b\n1,2\n2,3-4\n", /line 3: "3-4"/],
     ["a,b\n1,2\n2,inf\n", /line 3: "inf"/],
     ["a,b\n1,2\n2,1e999\n", /line 3: "1e999"/],
     ["a,b\n1,2\n2,0x10\n", /line 3: "0x10"/],
@@ -283,8 +285,8 @@ describe("files of many chunks", () => {
     const finite = fc.double({ noNaN: true, noDefaultInfinity: true }).map(String);
     const cell = fc.oneof(finite, fc.stringMatching(/^[+-]?\d{1,12}(\.\d{0,12})?$/));
     const property = fc.asyncProperty(fc.array(cell, { minLength: 1, maxLength: 30 }), async (cells) => {
-      for (const other of ["1", "word"]) {
-        const table = await readTable(file(`a,b\n${cells.map((text) => `${text},${other}\n`).join("")}`));
+      for (const line of ["#,1\n", ' "#", 1\n', '"#",word\n', '#,"a, b"\n']) {
+        const table = await readTable(file(`a,b\n${cells.map((text) => line.replace("#", text)).join("")}`));
         expect(plain(table).a.map((value) => Number(value) + 0)).toEqual(
           cells.map((text) => Number(text) + 0),
         );

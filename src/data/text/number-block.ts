@@ -11,7 +11,7 @@ export interface NumberBlock {
   readonly stride: number;
 }
 
-const [NEWLINE, PLUS, MINUS, ZERO, LOWER_E, UPPER_E] = [..."\n+-0eE"].map((character) =>
+const [NEWLINE, SPACE, QUOTE, PLUS, MINUS, ZERO, LOWER_E, UPPER_E] = [...'\n "+-0eE'].map((character) =>
   character.charCodeAt(0),
 );
 /** So many digits and their power of ten are both exact doubles, so their quotient is rounded correctly. */
@@ -30,6 +30,9 @@ function scan(
   let count = 0;
   let rowEnd = width;
   for (let at = 0; at < text.length; at++) {
+    while (text[at] === SPACE) at++;
+    const quoted = text[at] === QUOTE;
+    if (quoted) at++;
     const start = at;
     const negative = text[at] === MINUS;
     if (negative) at++;
@@ -44,14 +47,17 @@ function scan(
         digits++;
       } else if (code === mark && point < 0) point = digits;
       else if (code === LOWER_E || code === UPPER_E || code === PLUS || code === MINUS) plain = false;
-      else return 0;
+      else break;
     }
-    if (digits === 0) return 0;
+    const end = at;
+    if (digits === 0 || quoted !== (code === QUOTE)) return 0;
+    if (quoted) code = text[++at];
+    if (code !== delimiter && code !== NEWLINE) return 0;
     if (plain && digits <= EXACT_DIGITS) {
       const size = point < 0 ? whole : whole / POWERS_OF_TEN[digits - point];
       values[count++] = negative ? -size : size;
     } else {
-      const value = parseNumber(text.toString("latin1", start, at), decimal);
+      const value = parseNumber(text.toString("latin1", start, end), decimal);
       if (!Number.isFinite(value)) return 0;
       values[count++] = value;
     }

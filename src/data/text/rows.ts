@@ -1,4 +1,4 @@
-/** Lines to rows of trimmed cells. Text with quotes goes to csv-parse; the rest needs only splitting. */
+/** Lines to rows of trimmed cells. Text whose quotes matter goes to csv-parse; the rest is only split. */
 import { CsvError, parse } from "csv-parse/sync";
 import { InputError } from "../../support/errors.ts";
 import { checkLimit, LIMITS } from "../limits.ts";
@@ -66,11 +66,22 @@ function unpadQuotes(text: string, delimiter: string): string {
   );
 }
 
+/** Whether any quote does more than wrap a whole cell that has no delimiter, line end or quote in it. */
+export function needsQuotes(text: string, delimiter: string): boolean {
+  const isEdge = (character = "\n"): boolean => character === delimiter || character === "\n";
+  for (let at = text.indexOf('"'); at >= 0; at = text.indexOf('"', at + 1)) {
+    if (delimiter === WHITESPACE || !isEdge(text[at - 1])) return true;
+    for (at++; text[at] !== '"'; at++) if (isEdge(text[at])) return true;
+    if (!isEdge(text[at + 1])) return true;
+  }
+  return false;
+}
+
 /** The rows of some text that are not empty, and what is left of it after a quote that does not close. */
 export function splitRows(block: Block, delimiter: string): { rows: Row[]; open?: Block } {
-  const { rows, open } = block.text.includes('"')
+  const { rows, open } = needsQuotes(block.text, delimiter)
     ? splitQuoted(block, delimiter)
-    : { rows: splitPlain(block, delimiter), open: undefined };
+    : { rows: splitPlain({ ...block, text: block.text.replaceAll('"', "") }, delimiter), open: undefined };
   return { rows: rows.filter((row) => row.cells.some((cell) => cell !== "")), open };
 }
 

@@ -7,7 +7,7 @@ import { type Block, blocksOf, countLines, openText, type TextFile } from "./dec
 import { detectDecimal, detectDelimiter } from "./delimiter.ts";
 import { findLayout, type Layout, type LayoutHints } from "./layout.ts";
 import { type NumberBlock, numberBlockReader } from "./number-block.ts";
-import { checkWidths, type Row, rowsOf, splitRows } from "./rows.ts";
+import { checkWidths, needsQuotes, type Row, rowsOf, splitRows } from "./rows.ts";
 import { isDecoration, isRemark, isTotal } from "./titles.ts";
 import { unwrapperFor } from "./wrappers.ts";
 
@@ -74,8 +74,10 @@ async function sampleOf(file: TextFile, firstLine: number): Promise<Block> {
 
 /** Passes over text in which no cell can hold a decimal mark, without splitting it. */
 async function* blocksWithMarks(blocks: AsyncIterable<Block>, delimiter: string): AsyncGenerator<Block> {
-  const marks = [".", '"', ","].filter((mark) => mark !== delimiter);
-  for await (const block of blocks) if (marks.some((mark) => block.text.includes(mark))) yield block;
+  const marks = [".", ","].filter((mark) => mark !== delimiter);
+  for await (const block of blocks) {
+    if (marks.some((mark) => block.text.includes(mark)) || needsQuotes(block.text, delimiter)) yield block;
+  }
 }
 
 function fitRows(path: string, rows: readonly Row[], layout: Layout): Row[] {
