@@ -10,12 +10,30 @@ export {
   readoutPath,
 } from "./analysis/readout/path.ts";
 export type { Readout } from "./analysis/readout/readout.ts";
+export { type AdversaryOptions, pgdAdversary } from "./attacks/adversary.ts";
+export type {
+  Attack,
+  AttackLoss,
+  AttackTask,
+  Gradient,
+  Search,
+  SearchContext,
+  SearchState,
+  Sight,
+} from "./attacks/attack.ts";
 export { type Certification, type CertifyOptions, certify } from "./attacks/certify/certify.ts";
 export { type Inversion, type ReverseB1Options, reverseB1 } from "./attacks/inversion/reverse-b1.ts";
 export { type ReverseB2Options, ReverseGuiderB2 } from "./attacks/inversion/reverse-b2.ts";
+export { apgd } from "./attacks/methods/apgd.ts";
+export { randomNoise, transfer } from "./attacks/methods/baselines.ts";
+export { type CarliniWagnerOptions, carliniWagner } from "./attacks/methods/carlini-wagner.ts";
+export type { DescentOptions } from "./attacks/methods/descent.ts";
+export { bim, fgsm, type PgdOptions, pgd } from "./attacks/methods/pgd.ts";
+export { type SquareOptions, square } from "./attacks/methods/square.ts";
 export { onnlabBim } from "./attacks/onnlab/bim.ts";
 export { type OnnlabCarliniWagnerOptions, onnlabCarliniWagner } from "./attacks/onnlab/carlini-wagner.ts";
 export type { OnnlabAttackOptions, OnnlabAttackResult, OnnlabProgress } from "./attacks/onnlab/options.ts";
+export { type AttackOptions, type AttackOutcome, type AttackResult, runAttack } from "./attacks/run.ts";
 export { defineExperiment } from "./cli/define-experiment.ts";
 export type { Connection, Edge } from "./core/connection.ts";
 export type { Rows } from "./core/dataset.ts";
@@ -67,6 +85,7 @@ export { averageUnpool, maxUnpool } from "./layers/unpooling.ts";
 export type { Windows } from "./layers/windows.ts";
 export { loadModel, saveModel } from "./models/files.ts";
 export type { Model } from "./models/model.ts";
+export { quantize } from "./models/quantize.ts";
 export { leakyRelu, linear, relu, sigmoid, tanh } from "./neurons/classic.ts";
 export { nanRelu, selector, sqRelu } from "./neurons/half-tents.ts";
 export { ilRelu, iRelu, nmiRelu, nmRelu } from "./neurons/onnlab.ts";
@@ -75,6 +94,7 @@ export type { Experiment, Metrics, RunContext } from "./study/experiment.ts";
 export { grid } from "./study/grid.ts";
 export { InputError } from "./support/errors.ts";
 export type { BackwardOptions } from "./training/engine.ts";
+export { vote } from "./training/ensemble.ts";
 export {
   type Exchange,
   type ExchangeRule,
@@ -84,6 +104,7 @@ export {
 } from "./training/exchange.ts";
 export { type Approach, FieldAnalyzer, flip } from "./training/fields.ts";
 export type { EpochRecord, FitOptions, History } from "./training/fit.ts";
+export { deepen, whenStalled, widen } from "./training/growth.ts";
 export { type Evaluation, LearnGuider } from "./training/guider.ts";
 export type { GuiderOptions } from "./training/guider-options.ts";
 export { InertAccumulator } from "./training/inert-accumulator.ts";
@@ -110,6 +131,9 @@ export {
   rmsProp,
 } from "./training/optimizers.ts";
 export { type PopulationOptions, population } from "./training/population.ts";
+export { cartPole } from "./training/q-learning/cart-pole.ts";
+export { DqnGuider, type DqnOptions } from "./training/q-learning/dqn-guider.ts";
+export type { Environment } from "./training/q-learning/environment.ts";
 export { cosineDecay, stepDecay } from "./training/schedules.ts";
 export { SelectorControl } from "./training/selector-control.ts";
 export { utilization } from "./training/utilization.ts";

@@ -2,7 +2,7 @@
 import { ProgramBuilder } from "../../compiler/builder.ts";
 import type { Plan } from "../../compiler/plan.ts";
 import type { Rows } from "../../core/dataset.ts";
-import type { Tensor } from "../../core/tensor.ts";
+import { countOf, type Tensor } from "../../core/tensor.ts";
 import { InputError } from "../../support/errors.ts";
 import { CompiledEngine } from "../../training/compiled/engine.ts";
 import { ProgramCache } from "../../training/compiled/program-cache.ts";
@@ -44,7 +44,8 @@ export class Workbench {
   }
 
   async readRows(tensor: Tensor, count: number = this.batch): Promise<Float32Array[]> {
-    const [width, { batch }] = [tensor.size("neuron"), this];
+    const { batch } = this;
+    const width = countOf(tensor.axes) / batch;
     const values = await this.builder.read(tensor);
     return Array.from({ length: count }, (_, place) => {
       const row = new Float32Array(width);
@@ -62,17 +63,21 @@ interface Cached {
 /** An engine frees all programs when it goes, so its cache may simply go with it. */
 const caches = new WeakMap<CompiledEngine, ProgramCache<Cached>>();
 
+export function checkCompiled(engine: Engine): asserts engine is CompiledEngine {
+  if (!(engine instanceof CompiledEngine)) {
+    throw new InputError(
+      "attacks need a compiled network, but this guider runs edge by edge (for selector neurons, compensated sums, or by name)",
+    );
+  }
+}
+
 /** Compiles an attack once for each engine. Equal keys must mean equal programs. Call it inside `host.use`. */
 export async function compileOnce<T>(
   engine: Engine,
   job: { readonly key: string; readonly batch: number; readonly iterations?: number },
   compile: (bench: Workbench) => Promise<T>,
 ): Promise<T> {
-  if (!(engine instanceof CompiledEngine)) {
-    throw new InputError(
-      "attacks need a compiled network, but this guider runs edge by edge (for selector neurons, compensated sums, or by name)",
-    );
-  }
+  checkCompiled(engine);
   const cache = caches.get(engine) ?? new ProgramCache<Cached>();
   caches.set(engine, cache);
   const { compiled } = await cache.get(`${job.batch} ${job.key}`, async () => {

@@ -7,7 +7,6 @@ import { type Box, checkInsideBox } from "../box.ts";
 import { classNumbers, rivalOf, scoreOf } from "../compiled/classes.ts";
 import type { Workbench } from "../compiled/workbench.ts";
 import { ConstantSearch } from "../constant-search.ts";
-import { distanceBetween } from "../norms.ts";
 import { descentFor, type Method, type Outcome } from "./descent.ts";
 import {
   checkBatch,
@@ -113,8 +112,7 @@ export function onnlabCarliniWagner(
       rows.map((row) => toTanhSpace(row, settings.box)),
     );
 
-    const searches = rows.map(() => new ConstantSearch(settings.initialConstant));
-    const nearest = rows.map((): { distance: number; example?: Float32Array } => ({ distance: Infinity }));
+    const searches = rows.map((row) => new ConstantSearch(row, settings.initialConstant));
     const stepIterations: number[] = [];
     let last: Outcome | undefined;
     do {
@@ -125,17 +123,15 @@ export function onnlabCarliniWagner(
       );
       last = await run({ classes, leftover: last?.leftover ?? settings.leftover, searchStep, settings });
       for (const [row, example] of last.inputs.entries()) {
-        const distance = last.success[row] ? distanceBetween("l2", example, rows[row]) : Infinity;
-        if (distance < nearest[row].distance) nearest[row] = { distance, example };
-        searches[row].record(last.success[row]);
+        searches[row].record(last.success[row] ? example : undefined);
       }
       stepIterations.push(last.iterations);
       settings.onProgress?.({ searchStep, iteration: undefined, loss: last.loss });
     } while (stepIterations.length < settings.searchSteps);
 
     return {
-      success: nearest.map(({ example }) => example !== undefined),
-      examples: nearest.map(({ example }) => example),
+      success: searches.map(({ nearest }) => nearest !== undefined),
+      examples: searches.map(({ nearest }) => nearest),
       lastInputs: last.inputs,
       iterations: stepIterations.reduce((sum, count) => sum + count),
       stepIterations,

@@ -1,0 +1,146 @@
+/** The network as an attack sees it: the real forward pass, with scores and slopes that show the way. */
+import { layerFormulas } from "../../compiler/layer-formulas.ts";
+import { NetworkPass } from "../../compiler/pass.ts";
+import type { Plan } from "../../compiler/plan.ts";
+import type { Tape } from "../../compiler/tape.ts";
+import type { NeuronFormulas, NeuronKind } from "../../core/neuron-kind.ts";
+import { Layer, layersOf, type Neurons } from "../../core/neurons.ts";
+import type { Tensor } from "../../core/tensor.ts";
+import { derivative } from "../../kernels/derivative.ts";
+import { type Formula, variable } from "../../kernels/formula.ts";
+import { call, substitute } from "../../kernels/simplify.ts";
+import type { Gradient } from "../attack.ts";
+import { USUAL_REACH } from "./reach.ts";
+import { type Reach, type Trend, trendOf } from "./trend.ts";
+
+/** A zone is flat where the slope is below this share of the trend's, and is given that much. */
+const LEAK = { adapted: 0.1, smoothed: 0.02 };
+/** The half-widths of the spans across which a smoothed slope is measured, as shares of the sums' spread. */
+const SPANS = [1 / 8, 1 / 4, 1 / 2];
+/** A slope beyond this, or NaN, comes from a pole such as that of `sqrt` at 0. */
+const STEEPEST = 1e6;
+
+export interface View {
+  readonly outputs: Tensor;
+  readonly scores: Tensor;
+  /** Carries the gradient by the scores back to the inputs. */
+  back(seed: Tensor): Tensor;
+}
+
+/** The layer that a final softmax reads. Its values have the same order, and do not saturate. */
+function logitsOf({ outputs }: Plan): Layer | undefined {
+  if (!(outputs instanceof Layer) || outputs.shape.length > 1) return undefined;
+  const { role } = outputs;
+  if (role.type !== "operation" || role.operation.name !== "softmax") return undefined;
+  const [{ layer, size }, ...more] = role.inputs[0].segments;
+  const isComputed = layer.role.type === "computing" || layer.role.type === "operation";
+  return more.length === 0 && size === layer.size && isComputed ? layer : undefined;
+}
+
+function secants(value: Formula, { spread }: Reach): Formula {
+  const shifted = (by: number): Formula => substitute(value, { s: call("add", variable("s"), by) });
+  return SPANS.map((share) => share * spread)
+    .map((span) => call("mul", call("sub", shifted(span), shifted(-span)), 1 / (2 * span * SPANS.length)))
+    .reduce((sum, slope) => call("add", sum, slope));
+}
+
+/** `slope`, or a share of the trend's wherever that is flat or not a number. */
+function withLeak(slope: Formula, trend: Trend | undefined, share: number): Formula {
+  const leak = call("mul", share, trend?.slope ?? 0);
+  const size = call("abs", slope);
+  const usable = call("mul", call("le", call("abs", leak), size), call("lt", size, STEEPEST));
+  return call("select", usable, slope, leak);
+}
+
+/** Changes each distinct kind once, because the compiler groups neurons by the identity of their formulas. */
+function oncePerKind(change: (kind: NeuronKind) => NeuronFormulas): (kind: NeuronKind) => NeuronKind {
+  const known = new Map<NeuronFormulas, Map<string, NeuronFormulas>>();
+  const distinct = new Map<string, NeuronFormulas>();
+  return (kind) => {
+    const byParams = known.get(kind.formulas) ?? new Map<string, NeuronFormulas>();
+    known.set(kind.formulas, byParams);
+    const params = JSON.stringify(kind.params);
+    if (!byParams.has(params)) {
+      const formulas = change(kind);
+      const text = JSON.stringify([kind.definition, formulas]);
+      distinct.set(text, distinct.get(text) ?? formulas);
+      byParams.set(params, distinct.get(text) as NeuronFormulas);
+    }
+    return { ...kind, formulas: byParams.get(params) as NeuronFormulas };
+  };
+}
+
+export function isAdaptive(gradient: Gradient): boolean {
+  return gradient !== "true" && gradient !== "training";
+}
+
+export class Lens {
+  readonly #plan: Plan;
+  readonly #gradient: Gradient;
+  readonly #reaches: ReadonlyMap<Layer, Reach>;
+  readonly #logits: Layer | undefined;
+  readonly #scored: Neurons;
+
+  constructor(plan: Plan, gradient: Gradient, reaches: ReadonlyMap<Layer, Reach> = new Map()) {
+    this.#plan = plan;
+    this.#gradient = gradient;
+    this.#reaches = reaches;
+    this.#logits = logitsOf(plan);
+    this.#scored = this.#logits ?? plan.outputs;
+  }
+
+  look(tape: Tape, x: Tensor): View {
+    const changes = new Map(
+      this.#plan.order.map((layer) => [layer, oncePerKind((kind) => this.#formulasFor(kind, layer))]),
+    );
+    const adaptKind = (kind: NeuronKind, layer: Layer): NeuronKind => changes.get(layer)?.(kind) ?? kind;
+    const pass = new NetworkPass(tape, this.#plan, x, { training: false, adaptKind });
+    const parts = this.#scored.segments.map(({ layer, start, size }) =>
+      this.#scoresOf(tape, pass, layer).slice("neuron", start, size),
+    );
+    const logits = this.#logits;
+    return {
+      outputs: pass.outputs,
+      scores: tape.map("scores", { scores: tape.concat("neuron", parts) }, { batch: x.size("batch") }),
+      back: (seed: Tensor): Tensor => {
+        const pastSoftmax = (layer: Layer, error: Tensor | undefined): Tensor | undefined => {
+          if (layer === logits) return seed;
+          return layer === this.#plan.outputs ? undefined : error;
+        };
+        return pass.backward(seed, { onError: logits && pastSoftmax }).inputs ?? tape.map("0", {}, x.axes);
+      },
+    };
+  }
+
+  #isUnclipped(layer: Layer): boolean {
+    return (
+      isAdaptive(this.#gradient) && layer.role.type === "computing" && layersOf(this.#scored).includes(layer)
+    );
+  }
+
+  #trend(kind: NeuronKind, layer: Layer): Trend | undefined {
+    return trendOf(kind, this.#reaches.get(layer) ?? USUAL_REACH);
+  }
+
+  #formulasFor(kind: NeuronKind, layer: Layer): NeuronFormulas {
+    const gradient = this.#gradient;
+    if (gradient === "training") return kind.formulas;
+    const { value } = kind.formulas;
+    const exact = derivative(value, "s");
+    if (gradient === "true") return { value, slope: exact };
+    const trend = this.#trend(kind, layer);
+    if (trend && this.#isUnclipped(layer)) return { value, slope: trend.slope };
+    if (gradient === "unclipped") return { value, slope: withLeak(exact, undefined, 0) };
+    const slope = gradient === "adapted" ? exact : secants(value, this.#reaches.get(layer) ?? USUAL_REACH);
+    return { value, slope: withLeak(slope, trend, LEAK[gradient]) };
+  }
+
+  #scoresOf(tape: Tape, pass: NetworkPass, layer: Layer): Tensor {
+    if (layer.role.type !== "computing" || !this.#isUnclipped(layer)) return pass.values(layer);
+    const straightened = layer.role.kinds.map(
+      oncePerKind((kind) => this.#trend(kind, layer) ?? kind.formulas),
+    );
+    const { value, inputs } = layerFormulas(layer, straightened, this.#plan.layout);
+    return tape.mapTerm({ formula: value, inputs: { ...inputs, s: pass.sums(layer) } });
+  }
+}
