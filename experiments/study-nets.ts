@@ -34,6 +34,8 @@ export interface StudyNet {
   readonly neuron: NeuronKind;
   /** `tent` starts each sum at the foot of the rising side; `exchange` starts from a trained monotonic twin. */
   readonly start: "plain" | "tent" | "exchange";
+  /** For ONNLab's earlier trials, which have no second hidden layer and train in other ways. */
+  readonly shallow?: { readonly batchSize: number; readonly learningRate: number };
 }
 
 /** A trained net, with its computing layers from the input up. */
@@ -67,7 +69,8 @@ export const ATTACKED_NETS = {
   "nmiReLU-EQ": STUDY_NETS["nmiReLU-EQ"],
 };
 
-const layerSizes = ({ hidden }: StudyNet): number[] => [hidden, 16, CLASSES];
+const layerSizes = ({ hidden, shallow }: StudyNet): number[] =>
+  shallow ? [hidden, CLASSES] : [hidden, 16, CLASSES];
 
 function wire(configuration: StudyNet): { net: Network; layers: Layer[] } {
   const weight = uniform(0.01, 0.1);
@@ -110,27 +113,31 @@ export async function trainStudyNet(
   options: { readonly seed: number; readonly epochs: number } & Pick<GuiderOptions, "backend" | "adversary">,
 ): Promise<TrainedNet> {
   const { epochs, ...own } = options;
+  const { batchSize = BATCH_SIZE, learningRate } = configuration.shallow ?? {};
   const create = (net: Network): Promise<LearnGuider> =>
-    LearnGuider.create(net, { loss: softmaxCrossEntropy(), optimizer: adam(), ...own });
+    LearnGuider.create(net, { loss: softmaxCrossEntropy(), optimizer: adam({ learningRate }), ...own });
   const { net, layers } = wire(configuration);
   if (configuration.start !== "exchange") {
     const guider = await create(net);
-    await guider.fit(train, { epochs, batchSize: BATCH_SIZE });
+    await guider.fit(train, { epochs, batchSize });
     return { guider, layers };
   }
 
   const twin = wireTwin(configuration, options.seed);
   const twinEpochs = Math.ceil(TWIN_SHARE * epochs);
   const twinGuider = await create(twin.net);
-  await twinGuider.fit(train, { epochs: twinEpochs, batchSize: BATCH_SIZE });
+  await twinGuider.fit(train, { epochs: twinEpochs, batchSize });
   const guider = await create(net);
-  await equivalentExchange({
-    pairs: [twinGuider, aggregate(...twin.layers)],
-    singles: [guider, aggregate(...layers)],
-    rule: exchangeV2({ bothSideCutoff: -0.4 }),
-  }).twoToOne();
+  const rule = exchangeV2({ bothSideCutoff: -0.4 });
+  for (const [i, layer] of layers.entries()) {
+    await equivalentExchange({
+      pairs: [twinGuider, twin.layers[i]],
+      singles: [guider, layer],
+      rule,
+    }).twoToOne();
+  }
   twinGuider.dispose();
-  await guider.fit(train, { epochs: epochs - twinEpochs, batchSize: BATCH_SIZE });
+  await guider.fit(train, { epochs: epochs - twinEpochs, batchSize });
   return { guider, layers };
 }
 
