@@ -18,6 +18,8 @@ import type { Trace } from "./trace.ts";
 export interface ForwardOptions {
   /** Whether dropout, batch normalisation and their kin act as in training. */
   readonly training: boolean;
+  /** Set where the program's iterations are the parts of one large batch, which must not share memory. */
+  readonly parts?: number;
   /** Puts another kind in the place of each of a layer's own, as attacks do. */
   readonly adaptKind?: (kind: NeuronKind, layer: Layer) => NeuronKind;
 }
@@ -66,7 +68,7 @@ export class NetworkPass {
     tape: Tape,
     plan: Plan,
     inputs: Tensor,
-    { training, adaptKind = (kind) => kind }: ForwardOptions,
+    { training, parts = 1, adaptKind = (kind) => kind }: ForwardOptions,
   ) {
     this.#tape = tape;
     this.#plan = plan;
@@ -81,7 +83,7 @@ export class NetworkPass {
       if (role.type === "constant")
         this.#values.set(layer, Tensor.constant(role.values, { neuron: layer.size }));
       else if (role.type === "computing") this.#compute(layer, role.kinds.map(tape.adaptKind));
-      else if (role.type === "operation") this.#operate(layer, training);
+      else if (role.type === "operation") this.#operate(layer, training, parts);
     }
     tape.adaptKind = (kind) => kind;
     this.applyUpdates = tape.takeUpdates();
@@ -156,7 +158,7 @@ export class NetworkPass {
     this.#computed.set(layer, { sums, formulas, blocks });
   }
 
-  #operate(layer: Layer, training: boolean): void {
+  #operate(layer: Layer, training: boolean, parts: number): void {
     if (layer.role.type !== "operation") return;
     const { plan, inputs } = layer.role;
     const own = Object.entries(layer.weights).map(([name, weights]) => [
@@ -170,19 +172,19 @@ export class NetworkPass {
         weights: Object.fromEntries(own),
         training,
         memory: (name, size) => {
-          const memory = this.#plan.memory(layer, name, size, this.#batch);
+          const memory = this.#plan.memory(layer, name, size, this.#batch, parts);
           // A copy, because a backward pass may need it after the memory has moved on.
           const last = this.#tape.emitter.assign(this.#fresh(size), termOf(memory));
           return { last, keep: (next) => this.#tape.update(memory, "next", { next }) };
         },
       }),
     );
-    const parts = without(trace.result.axes, ["batch"]);
-    if (countOf(parts) !== layer.size) {
-      throw new InputError(`${layer.name} planned ${layer.size} neurons, but built ${JSON.stringify(parts)}`);
+    const axes = without(trace.result.axes, ["batch"]);
+    if (countOf(axes) !== layer.size) {
+      throw new InputError(`${layer.name} planned ${layer.size} neurons, but built ${JSON.stringify(axes)}`);
     }
     const values = this.#fresh(layer.size);
-    this.#tape.emitter.assign(values.split("neuron", parts), termOf(trace.result));
+    this.#tape.emitter.assign(values.split("neuron", axes), termOf(trace.result));
     this.#values.set(layer, values);
     this.#operations.set(layer, trace);
   }

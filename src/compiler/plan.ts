@@ -2,7 +2,7 @@
 import type { Network } from "../core/network.ts";
 import { type Layer, layersOf, type Neurons } from "../core/neurons.ts";
 import type { Optimizer } from "../core/optimizer.ts";
-import { Tensor } from "../core/tensor.ts";
+import { countOf, Tensor } from "../core/tensor.ts";
 import { forwardOrder } from "../core/topology.ts";
 import type { WeightState, Weights } from "../core/weights.ts";
 import { stateBuffer } from "../kernels/program.ts";
@@ -42,12 +42,13 @@ export class Plan {
     );
   }
 
-  /** What an operation remembers from batch to batch. Each batch size has its own. */
-  memory(layer: Layer, name: string, size: number, batch: number): Tensor {
-    const key = `${this.order.indexOf(layer)} ${batch} ${name}`;
-    const tensor = this.#memories.get(key) ?? Tensor.over(stateBuffer(size * batch), { neuron: size, batch });
+  /** What an operation remembers from batch to batch. Each batch size has its own, and so has each of `parts`. */
+  memory(layer: Layer, name: string, size: number, batch: number, parts: number): Tensor {
+    const key = `${this.order.indexOf(layer)} ${batch} ${parts} ${name}`;
+    const axes = { part: parts, neuron: size, batch };
+    const tensor = this.#memories.get(key) ?? Tensor.over(stateBuffer(countOf(axes)), axes);
     this.#memories.set(key, tensor);
-    return tensor;
+    return tensor.at("part", 0).with({ advance: parts > 1 ? size * batch : 0 });
   }
 
   get memories(): readonly Tensor[] {

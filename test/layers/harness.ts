@@ -1,6 +1,10 @@
 /** What the tests of layers share. */
 import { expect } from "vitest";
 import { gradientDescent, LearnGuider, meanSquaredError, Network, Random } from "../../src/index.ts";
+import { OPERATIONS } from "../../src/layers/catalogue.ts";
+
+/** Only `quantize` makes a byteRounding, and its tests cover that. */
+export const PUBLIC_OPERATIONS = new Set(Object.keys(OPERATIONS).filter((name) => name !== "byteRounding"));
 
 export function netOf(operation, ...shapes) {
   const net = new Network();

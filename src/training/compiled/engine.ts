@@ -10,7 +10,7 @@ import { countOf, type Tensor } from "../../core/tensor.ts";
 import type { WeightState, Weights } from "../../core/weights.ts";
 import type { Backend, Session } from "../../kernels/backend.ts";
 import type { BackwardOptions, Engine, EngineSettings, Probed, Quantity, Trainer } from "../engine.ts";
-import { Evaluator } from "./evaluator.ts";
+import { Evaluator, partsOf } from "./evaluator.ts";
 import { type Feed, StagedFeed } from "./feed.ts";
 import { ManualPass } from "./manual-pass.ts";
 import { ProgramCache } from "./program-cache.ts";
@@ -76,7 +76,10 @@ export class CompiledEngine implements Engine {
       data,
       `${quantity} ${withLoss} ${places}`,
       (builder, feed) => {
-        const pass = new NetworkPass(builder.ops, this.plan, feed.inputs, { training: false });
+        const pass = new NetworkPass(builder.ops, this.plan, feed.inputs, {
+          training: false,
+          parts: partsOf(data),
+        });
         const results = [quantity === "sum" ? pass.sums(neurons) : pass.values(neurons)];
         if (withLoss) results.push(this.#loss(builder, pass, feed).losses);
         pass.applyUpdates();
@@ -89,7 +92,11 @@ export class CompiledEngine implements Engine {
   async inputGradients(data: Dataset, hiddenSlopes: boolean): Promise<Float32Array> {
     const [gradients] = await this.#evaluator.ask(data, `gradients ${hiddenSlopes}`, (builder, feed) => {
       const adaptKind = hiddenSlopes ? undefined : withoutHiddenSlope;
-      const pass = new NetworkPass(builder.ops, this.plan, feed.inputs, { training: false, adaptKind });
+      const pass = new NetworkPass(builder.ops, this.plan, feed.inputs, {
+        training: false,
+        parts: partsOf(data),
+        adaptKind,
+      });
       const { inputs } = pass.backward(this.#loss(builder, pass, feed).seed);
       return [inputs ?? builder.ops.map("0", {}, feed.inputs.axes)];
     });

@@ -11,6 +11,11 @@ import { ProgramCache } from "./program-cache.ts";
 /** Rows are padded up to one of these, so that few programs serve all sizes. No row depends on another. */
 const BATCHES = [1, 16, 64];
 
+/** The number of batches in which a data set is answered. */
+export function partsOf({ rows }: Dataset): number {
+  return Math.ceil(rows / Math.max(...BATCHES));
+}
+
 /** Writes the kernels for one batch, and returns the results, each with the axis `batch`. */
 export type Question = (builder: ProgramBuilder, feed: Feed) => Tensor[];
 
@@ -72,7 +77,7 @@ export class Evaluator {
 
   async #askResident(data: Dataset, question: Question): Promise<Float32Array[]> {
     const batch = Math.max(...BATCHES);
-    const steps = Math.ceil(data.rows / batch);
+    const steps = partsOf(data);
     const builder = new ProgramBuilder(this.#session, steps);
     try {
       const order = builder.emitter.state({ batch: steps * batch }, "i32");
