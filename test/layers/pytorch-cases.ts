@@ -7,7 +7,7 @@ import { expectClose, guiderOf, netOf } from "./harness.ts";
 const file = new URL("../fixtures/layers/pytorch.json", import.meta.url);
 export const CASES = JSON.parse(readFileSync(file, "utf8")).cases;
 
-export async function setUp(row, backend) {
+async function setUp(row, backend) {
   const { net, layer } = netOf(OPERATIONS[row.operation](row.options as never), ...row.inputShapes);
   const guider = await guiderOf(net, backend);
   const reset = async () => {

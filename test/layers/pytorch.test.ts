@@ -1,12 +1,17 @@
 import { expect, test } from "vitest";
-import { OPERATIONS } from "../../src/layers/catalogue.ts";
 import { describeBackends } from "../support/backends.ts";
+import { PUBLIC_OPERATIONS } from "./harness.ts";
 import { CASES, checkCase } from "./pytorch-cases.ts";
 
 test("the table covers every layer", () => {
-  expect(new Set(CASES.map((row) => row.operation))).toEqual(new Set(Object.keys(OPERATIONS)));
+  expect(new Set(CASES.map((row) => row.operation))).toEqual(PUBLIC_OPERATIONS);
 });
 
-describeBackends("layers against PyTorch", (_, backend) => {
-  test.each(CASES)("$name", (row) => checkCase(row, backend));
-});
+// The other back ends pay a compiler for each program, and take the table in backends.system.ts.
+describeBackends(
+  "layers against PyTorch",
+  (_, backend) => {
+    test.each(CASES)("$name", (row) => checkCase(row, backend));
+  },
+  ["reference", "wasm"],
+);
