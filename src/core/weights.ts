@@ -21,6 +21,14 @@ export interface WeightSpec {
   readonly penalized?: boolean;
   /** Replaces the guider's optimiser for these weights. */
   readonly optimizer?: Optimizer;
+  /** @internal Present for quantised weights, which a model file then stores as bytes. */
+  readonly grid?: WeightGrid;
+}
+
+/** Weight i is a whole multiple of `steps[floor(i / run) % steps.length]`. */
+export interface WeightGrid {
+  readonly steps: Float32Array;
+  readonly run: number;
 }
 
 /** What a guider holds for one array of weights. */

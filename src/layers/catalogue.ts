@@ -1,6 +1,7 @@
 /** The built-in operations by name, from which model files make them again. */
 import type { Operation } from "../core/operation.ts";
 import { batchNorm } from "./batch-norm.ts";
+import { byteRounding } from "./byte-rounding.ts";
 import { concat } from "./concat.ts";
 import { convolution } from "./convolution.ts";
 import { dropout } from "./dropout.ts";
@@ -19,6 +20,7 @@ export const OPERATIONS: Readonly<Record<string, (options: never) => Operation>>
   averagePool,
   averageUnpool,
   batchNorm,
+  byteRounding,
   concat,
   convolution,
   dropout,

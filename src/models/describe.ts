@@ -1,5 +1,5 @@
 /** Turns a network and its weights into plain data. */
-import type { Connection } from "../core/connection.ts";
+import type { Connection, EdgeList } from "../core/connection.ts";
 import type { Network } from "../core/network.ts";
 import type { NeuronDefinition, NeuronKind } from "../core/neuron-kind.ts";
 import { type Layer, layersOf, type Neurons } from "../core/neurons.ts";
@@ -8,6 +8,7 @@ import { type Checkpoint, Weights } from "../core/weights.ts";
 import { InputError } from "../support/errors.ts";
 import type { ConnectionData, GraphData, GroupData, LayerData, WeightsData } from "./graph-schema.ts";
 import { isStoredArray } from "./safetensors.ts";
+import { encodeWeights } from "./weight-coding.ts";
 
 /** Gives each distinct thing the next number, and keeps its description. */
 class Register<T, Description> {
@@ -31,6 +32,14 @@ class Register<T, Description> {
 /** Functions cannot be stored, and none is needed again: checks have passed, and starts have been drawn. */
 function withoutCheck<T extends { check?: unknown }>({ check: _, ...rest }: T): Omit<T, "check"> {
   return rest;
+}
+
+function isIdentity(list: EdgeList | undefined, from: Neurons, to: Neurons): boolean {
+  const sizes = [from.size, to.size];
+  return (
+    sizes.every((size) => size === list?.from.length) &&
+    !list?.from.some((source, i) => source !== i || list.to[i] !== i)
+  );
 }
 
 class Describer {
@@ -137,7 +146,7 @@ class Describer {
       from: this.#group(from),
       to: this.#group(to),
       pattern,
-      edges: list,
+      edges: pattern === "oneToOne" && isIdentity(list, from, to) ? undefined : list,
       weights: weights instanceof Weights ? number(weights) : Int32Array.from(weights, number),
       removed: removed.size > 0 ? Int32Array.from(removed) : undefined,
     };
@@ -150,10 +159,10 @@ class Describer {
     const stray = state.values.findIndex((value) => !Number.isFinite(value));
     if (stray >= 0)
       throw new InputError(`cannot save: weight ${stray} of ${weights.name} is ${state.values[stray]}`);
-    const { fixed, optimizer } = weights.spec;
+    const { fixed, optimizer, grid } = weights.spec;
     return {
       serial: weights.serial,
-      values: state.values,
+      values: encodeWeights(state.values, grid),
       fixed,
       sharing: weights.sharing,
       optimizer: optimizer && this.#optimizers.numberOf(optimizer),

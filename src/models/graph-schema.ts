@@ -19,9 +19,15 @@ const optimizer = z.object({
   params,
 });
 
+const bytes = z.object({
+  steps: floats,
+  run: z.int().positive(),
+  levels: z.instanceof(Int8Array<ArrayBufferLike>),
+});
+
 const weights = z.object({
   serial: count,
-  values: floats,
+  values: z.union([floats, z.number(), bytes]),
   fixed: z.boolean().optional(),
   sharing: z.enum(["mean", "sum"]).optional(),
   optimizer: count.optional(),
@@ -43,7 +49,7 @@ const layer = z.discriminatedUnion("type", [
     ...common,
     type: z.literal("operation"),
     operation: z.string(),
-    options: z.unknown(),
+    options: z.unknown().optional(),
     inputs: z.array(group),
   }),
 ]);
@@ -52,7 +58,7 @@ const connection = z.object({
   from: group,
   to: group,
   pattern: z.string(),
-  /** Absent for dense connections and biases. */
+  /** Absent where the pattern's name says all: for dense, bias and oneToOne. */
   edges: z.object({ from: integers, to: integers }).optional(),
   /** The connection's own weights, or a shared one for each edge. */
   weights: z.union([count, integers]),

@@ -5,12 +5,13 @@ import { defineNeuron, type NeuronDefinition, type NeuronKind } from "../core/ne
 import { aggregate, type Layer, type Neurons } from "../core/neurons.ts";
 import type { Operation } from "../core/operation.ts";
 import { defineOptimizer, type Optimizer } from "../core/optimizer.ts";
-import { dense, type Pattern } from "../core/patterns.ts";
+import { dense, oneToOne, type Pattern } from "../core/patterns.ts";
 import { type Checkpoint, checkWeights, type WeightState, type Weights } from "../core/weights.ts";
 import { linear } from "../neurons/classic.ts";
 import { InputError } from "../support/errors.ts";
 import type { ConnectionData, GraphData, GroupData, LayerData } from "./graph-schema.ts";
 import { damaged, isStoredArray } from "./safetensors.ts";
+import { decodeWeights } from "./weight-coding.ts";
 
 /** Makes operations from their stored options, by name. */
 export type OperationFactories = Readonly<Record<string, (options: never) => Operation>>;
@@ -21,9 +22,8 @@ function entry<T>(list: ArrayLike<T>, index: number, what: string): T {
 }
 
 function patternOf({ pattern: name, edges }: ConnectionData): Pattern {
-  return edges
-    ? { name, edges: () => Array.from(edges.from, (from, i) => [from, edges.to[i]] as const) }
-    : dense();
+  if (!edges) return name === "oneToOne" ? oneToOne() : dense();
+  return { name, edges: () => Array.from(edges.from, (from, i) => [from, edges.to[i]] as const) };
 }
 
 class Rebuilder {
@@ -143,18 +143,19 @@ class Rebuilder {
   #restore(weights: Weights, number: number): void {
     const {
       serial,
-      values,
+      values: coded,
       optimizer,
       moments = {},
       age = 0,
     } = entry(this.#graph.weights, number, "weights");
+    const { values, grid } = decodeWeights(coded, weights.size);
     const start = checkWeights(weights.name, values, weights.size);
     if (Object.values(moments).some((moment) => moment.length !== weights.size)) {
       throw damaged(`the optimiser's state does not fit ${weights.name}`);
     }
     weights.serial = serial;
     const own = optimizer === undefined ? undefined : entry(this.#optimizers, optimizer, "optimiser");
-    weights.spec = { ...weights.spec, start, optimizer: own };
+    weights.spec = { ...weights.spec, start, grid, optimizer: own };
     this.states.set(weights, { values: start, moments, age });
   }
 }
