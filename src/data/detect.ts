@@ -34,14 +34,14 @@ function refuseForeign(path: string, start: string, kinds: typeof FOREIGN_TEXT):
 function textFormat(path: string, text: string, extension: string): Format {
   refuseForeign(path, text, FOREIGN_TEXT);
   const lines = text.split(/[\r\n]+/).map((line) => line.trim());
-  if (/^%%MatrixMarket/i.test(text.trimStart())) return "coordinates";
+  if (lines.slice(0, 3).some((line) => /%%MatrixMarket/i.test(line))) return "coordinates";
   const content = lines.filter((line) => line !== "" && !/^[%#]/.test(line)).slice(0, 20);
   if (/^@(relation|attribute)\s/i.test(content[0] ?? "")) return "arff";
   // In a table of times, such as "3 10:05", the indices would not differ from line to line or rise along one.
   const sparse = /^[+-]?[\d.]+(\s+(qid|\d+):\S+){2}/;
   if (
     content.some((line) => sparse.test(line)) &&
-    content.every((line) => /^[+-]?[\d.e+-]+(\s+\w+:|$)/.test(line))
+    content.every((line) => /^[+-]?[\d.e+-]+(\s+\w+:|\s*#|$)/.test(line))
   ) {
     return "libsvm";
   }

@@ -35,7 +35,7 @@ test("inspect prints JSON", async () => {
 });
 
 test("inspect prints a table, with notes apart and no control characters", async () => {
-  const { out, errors } = await run("inspect", file("Title\nx;y\n1,5;\x1b[31mred\n2,5;blue\n"));
+  const { out, errors } = await run("inspect", file("Title\nx;y\n1,5;\x1b[2Jred\n2,5;blue\n"));
   expect(out).toMatch(/separated by semicolons, decimal comma, with a header\n2 rows, 2 columns, 0 missing/);
   expect(out).toMatch(/1 +x +number +0 +2 +0.70711 +1.5 +2.5\n/);
   expect(out).not.toContain("\x1b");

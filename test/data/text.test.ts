@@ -76,6 +76,8 @@ describe("a file reads like a clean one", () => {
     ["with pandas' index, saved twice", lines((line, i) => `${i ? `${i},${i}` : ",Unnamed: 0"},${line}`)],
     ["with R's row names", lines((line, i) => (i ? `"${i}",${line}` : line))],
     ["with a title as wide as the table", `Drinks, by size, 2020\n${CLEAN}`],
+    ["with colour codes", CLEAN.replace("tea", "\x1b[32mtea\x1b[0m")],
+    ["with its size above it", `4,,\n${CLEAN}`],
     ["with a remark below", `${CLEAN}Source: the menu,,\n`],
     ["with single quotes", lines((line) => line.replace(/[^,]+/g, "'$&'"))],
     ["with cells as formulas", lines((line) => line.replace(/[^,]+/g, '="$&"'))],

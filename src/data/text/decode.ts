@@ -28,6 +28,8 @@ const MIXED = "utf-8 and windows-1252";
 /** In bytes read as Latin-1: one character of UTF-8, or else one byte. */
 const NOT_ASCII = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
 const PLENTY = 10_000;
+const ESCAPE = "\x1b";
+const COLOR_CODE = new RegExp(`${ESCAPE}\\[[\\d;]{0,20}m`, "g");
 
 /** Longer marks come first, since UTF-32's begins with UTF-16's. */
 const MARKS = [
@@ -145,9 +147,13 @@ export function countLines(text: string): number {
   return count;
 }
 
-/** Joined files leave byte-order marks in the middle, DOS leaves a Ctrl-Z, and Python on Windows "\r\r\n". */
+/**
+ * Joined files leave byte-order marks in the middle, DOS leaves a Ctrl-Z, a terminal its colour codes, and Python
+ * on Windows "\r\r\n".
+ */
 function tidy(text: string): string {
-  const plain = text.replaceAll("\ufeff", "").replaceAll("\x1a", "");
+  const marked = text.replaceAll("\ufeff", "").replaceAll("\x1a", "");
+  const plain = marked.includes(ESCAPE) ? marked.replace(COLOR_CODE, "") : marked;
   return plain.includes("\r") ? plain.replace(/\r\r\n|\r\n?/g, "\n") : plain;
 }
 

@@ -38,7 +38,9 @@ export function isUnitsRow(row: Row, below: readonly Row[]): boolean {
 
 /** Whether a full row is a title all the same, because the next row makes the better header. */
 function isOutdone(row: Row, next: Row, below: readonly Row[]): boolean {
-  if (below.every(isWordy) || isNumber(row.cells[0]) || isUnitsRow(next, below)) return false;
+  if (below.every(isWordy) || isUnitsRow(next, below)) return false;
+  if (isNumber(row.cells[0]))
+    return 2 * filled(row) < filled(next) && wordsOverNumbers(next, below).length >= 2;
   const setApart = next.line - row.line > below[0].line - next.line;
   return filled(next) > filled(row) || wordsOverNumbers(next, below).length >= (setApart ? 1 : 2);
 }
