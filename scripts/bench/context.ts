@@ -21,6 +21,14 @@ export interface Context {
 /** Returns Markdown. */
 export type Section = (context: Context) => Promise<string>;
 
+/** One piece of work, timed beside a peer. */
+export interface Row {
+  readonly work: string;
+  readonly aims: Readonly<Record<CpuBackendName, string>>;
+  /** Milliseconds, by back end or peer. */
+  readonly times: Readonly<Record<string, number | undefined>>;
+}
+
 /** A figure for each back end, beside what is aimed at. */
 export interface Report {
   readonly what: string;

@@ -8,8 +8,8 @@ import { ending, noise, view } from "../../src/backends/sample-step.ts";
 import { selectBackend } from "../../src/backends/select.ts";
 import { constantBuffer, stateBuffer } from "../../src/kernels/program.ts";
 import { type Context, checkAgreement, forEachBackend } from "./context.ts";
-import { timed } from "./steps.ts";
-import { type Contender, figure, millisecondsOf } from "./timing.ts";
+
+import { type Contender, figure, millisecondsOf, timed } from "./timing.ts";
 
 const SIZE = 1024;
 const OPERATIONS = 2 * SIZE ** 3;

@@ -7,7 +7,7 @@ import time
 import numpy
 import torch
 from torch import nn
-from torch.nn.functional import cross_entropy
+from torch.nn.functional import cross_entropy, one_hot
 
 torch.set_num_threads(1)
 torch.set_flush_denormal(True)
@@ -71,23 +71,26 @@ class Peer:
 
         return milliseconds(train, len(batches))
 
-    def attack(self, eps, step, iterations):
-        """The first batch after PGD in the maximum norm, from a start at the images."""
+    def iterates(self, eps, step, iterations):
+        """The points of PGD in the maximum norm, from a start at the images."""
         self.model.requires_grad_(False)
-        images, labels = self.inputs[: self.batch], self.labels[: self.batch]
-        low, high = (images - eps).clamp_(min=0), (images + eps).clamp_(max=1)
-        x = images.clone()
+        low, high = (self.inputs - eps).clamp_(min=0), (self.inputs + eps).clamp_(max=1)
+        x = self.inputs.clone()
         for _ in range(iterations):
             x.requires_grad_(True)
-            (gradient,) = torch.autograd.grad(cross_entropy(self.model(x), labels, reduction="sum"), x)
+            (gradient,) = torch.autograd.grad(cross_entropy(self.model(x), self.labels, reduction="sum"), x)
             x = x.detach().add_(gradient.sign_(), alpha=step).clamp_(low, high)
-        return x
+            yield x
 
     def attack_loss(self, **settings):
-        return cross_entropy(self.model(self.attack(**settings)), self.labels[: self.batch]).item()
+        """The mean loss at each image's iterate with the lowest margin, which is the one that axonlab keeps."""
+        scores = torch.stack([self.model(x) for x in self.iterates(**settings)])
+        is_label = one_hot(self.labels, 10).bool()
+        margins = (scores * is_label).sum(2) - scores.masked_fill(is_label, -torch.inf).amax(2)
+        return cross_entropy(scores[margins.argmin(0), torch.arange(self.batch)], self.labels).item()
 
     def time_attack(self, **settings):
-        return milliseconds(lambda: self.attack(**settings), settings["iterations"])
+        return milliseconds(lambda: sum(1 for _ in self.iterates(**settings)), settings["iterations"])
 
     def prepare_product(self, a, b, size):
         self.a, self.b = a.view(size, size), b.view(size, size)

@@ -9,7 +9,7 @@ import { type Context, type CpuBackendName, forEachBackend, type Report, reportT
 import { runStudy } from "./installed.ts";
 import { STUDY_NET, traineeOf, WIDE_NET } from "./nets.ts";
 import type { ProbeName } from "./probe.ts";
-import { figure, median, race, trainingSteps } from "./timing.ts";
+import { figure, median, timed, trainingSteps } from "./timing.ts";
 
 const PROBE = fileURLToPath(new URL("probe.ts", import.meta.url));
 /** Enough for about ten seconds on one worker. */
@@ -60,8 +60,8 @@ export function parallelSection(context: Context): Promise<string> {
   const threads = async (backend: CpuBackendName): Promise<string> => {
     const trainees = await Promise.all([1, 2].map((threads) => traineeOf(WIDE_NET, { backend, threads })));
     const data = sliceRows(mnist, 0, 40 * 128);
-    const contenders = trainees.map(({ guider }) => trainingSteps(guider, data, 128));
-    const [one, two] = await race(contenders, rounds);
+    const [alone, shared] = trainees.map(({ guider }) => trainingSteps(guider, data, 128));
+    const { one, two } = await timed({ one: alone, two: shared }, rounds);
     for (const { guider } of trainees) guider.dispose();
     return figure(one / two, "×");
   };

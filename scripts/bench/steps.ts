@@ -1,7 +1,8 @@
 /** Training steps and an attack's iterations, beside PyTorch and TensorFlow.js. */
 import { type Column, markdownTable, tableOf } from "../../src/analysis/tables/table.ts";
 import { type Dataset, type LearnGuider, sliceRows } from "../../src/index.ts";
-import { type Context, type CpuBackendName, checkAgreement, forEachBackend } from "./context.ts";
+import { measureAttack } from "./attack.ts";
+import { type Context, checkAgreement, forEachBackend, type Row } from "./context.ts";
 import {
   LENET,
   type NetSpec,
@@ -12,22 +13,15 @@ import {
   WIDE_NET,
 } from "./nets.ts";
 import { tensorFlowTrainer } from "./tensorflow.ts";
-import { type Contender, figure, race, trainingSteps } from "./timing.ts";
+import { type Contender, figure, timed, trainingSteps } from "./timing.ts";
 
-interface Case {
-  readonly work: string;
+interface Case extends Omit<Row, "times"> {
   readonly spec: NetSpec;
   readonly batch: number;
   /** An epoch of the slower nets takes only the first rows. */
   readonly rows?: number;
   readonly isStandardized?: boolean;
   readonly withTensorFlow?: boolean;
-  readonly aims: Readonly<Record<CpuBackendName, string>>;
-}
-
-export interface Row extends Pick<Case, "work" | "aims"> {
-  /** Milliseconds, by back end or peer. */
-  readonly times: Readonly<Record<string, number | undefined>>;
 }
 
 const CASES: readonly Case[] = [
@@ -82,14 +76,6 @@ async function firstLosses(guider: LearnGuider, data: Dataset, batchSize: number
   return losses;
 }
 
-export async function timed(
-  contenders: Readonly<Record<string, Contender>>,
-  rounds: number,
-): Promise<Row["times"]> {
-  const times = rounds > 0 ? await race(Object.values(contenders), rounds) : [];
-  return Object.fromEntries(Object.keys(contenders).map((name, i) => [name, times[i]]));
-}
-
 async function measure(context: Context, given: Case): Promise<Row> {
   const { torch, mnist, rounds } = context;
   const { spec, batch } = given;
@@ -123,7 +109,7 @@ async function measure(context: Context, given: Case): Promise<Row> {
 
 const ratio = (a?: number, b?: number): number => (a ?? Number.NaN) / (b ?? Number.NaN);
 
-export function peerTable({ backends }: Context, rows: readonly Row[]): string {
+function peerTable({ backends }: Context, rows: readonly Row[]): string {
   const columns: Column<Row>[] = [
     { title: "work", cell: (row) => row.work, text: true },
     { title: "PyTorch, ms", cell: (row) => figure(row.times.PyTorch) },
@@ -139,6 +125,7 @@ export function peerTable({ backends }: Context, rows: readonly Row[]): string {
 export async function stepsSection(context: Context): Promise<string> {
   const rows: Row[] = [];
   for (const each of CASES) rows.push(await measure(context, each));
+  rows.push(await measureAttack(context));
   const [{ times: plain }, { times: formula }] = rows;
   const byBackend = (text: (backend: string) => string): string =>
     context.backends.map((backend) => `${text(backend)} on ${backend}`).join(" and ");

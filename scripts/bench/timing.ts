@@ -15,13 +15,16 @@ export async function millisecondsOf(work: () => unknown): Promise<number> {
   return performance.now() - start;
 }
 
-/** Each contender's median, after a first round that warms up and does not count. */
-export async function race(contenders: readonly Contender[], rounds: number): Promise<number[]> {
-  const times: number[][] = contenders.map(() => []);
-  for (let round = 0; round <= rounds; round++) {
-    for (const [i, contender] of contenders.entries()) times[i].push(await contender());
+/** Each contender's median, after a first round that warms up and does not count. No rounds give NaN. */
+export async function timed(
+  contenders: Readonly<Record<string, Contender>>,
+  rounds: number,
+): Promise<Record<string, number>> {
+  const entries = Object.entries(contenders).map(([name, run]) => ({ name, run, times: [] as number[] }));
+  for (let round = 0; rounds > 0 && round <= rounds; round++) {
+    for (const { run, times } of entries) times.push(await run());
   }
-  return times.map((each) => median(each.slice(1)));
+  return Object.fromEntries(entries.map(({ name, times }) => [name, median(times.slice(1))]));
 }
 
 /**

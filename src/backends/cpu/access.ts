@@ -4,7 +4,7 @@ import { GOLDEN, MIX_MULTIPLIERS } from "../../kernels/random.ts";
 import { Builder, type Int } from "./builder.ts";
 import { type Target, type Value, ZERO_BYTES } from "./ir.ts";
 import { isContiguous, movesAlong, type Place, range } from "./nest.ts";
-import { bytesPerElement, isDataSet, mayPad, type Signature } from "./signature.ts";
+import { bytesPerElement, mayPad, type Signature } from "./signature.ts";
 import { Vectors } from "./vectors.ts";
 
 /** `count` neighbouring points along `axis`, one in each lane. The other lanes hold anything. */
@@ -16,7 +16,6 @@ export interface Points {
 }
 
 export const NO_AXIS = -1;
-const ROWS_AHEAD = 8;
 
 export function onePoint(at: readonly Int[]): Points {
   return { at, axis: NO_AXIS, count: 1 };
@@ -100,21 +99,6 @@ export class Access {
       this.unlessPadded(others, at, write);
       this.#unpadded.delete(view);
     });
-  }
-
-  /** Rows that a table picks from a data set are in no cache, and no processor can guess them. */
-  prefetchLaterRow(view: View, { at, axis }: Points): void {
-    const { code } = this;
-    const rowAxis = view.lookup?.table.strides.findLastIndex(Boolean) ?? NO_AXIS;
-    if (
-      !code.target.prefetches ||
-      rowAxis === NO_AXIS ||
-      !isContiguous(view, axis) ||
-      !isDataSet(view.buffer)
-    )
-      return;
-    const later = code.least(code.sum(at[rowAxis], ROWS_AHEAD), this.#sizes[rowAxis] - 1);
-    code.prefetch(this.address(view, at.with(rowAxis, later)));
   }
 
   /** A view's elements as they are stored: floats or integers. */

@@ -19,7 +19,7 @@ export interface Target {
 }
 
 /** The bytes at `int.workspace`, which each thread has to itself. */
-export const WORKSPACE_BYTES = 32768;
+export const WORKSPACE_BYTES = 65536;
 /** The bytes at `int.zeros`, which padded reads are sent to. */
 export const ZERO_BYTES = 16384;
 

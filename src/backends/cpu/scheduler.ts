@@ -9,6 +9,7 @@ import { mapEstimate } from "./map-tiling.ts";
 import { Memo } from "./memo.ts";
 import { type Nest, nestOf } from "./nest.ts";
 import { carryOut, choosePlan, type Plan } from "./plan.ts";
+import { dataSetRegions, prefetchRoutine, type Region } from "./prefetch.ts";
 import { type Argument, type Signature, signatureOf } from "./signature.ts";
 import {
   type Lines,
@@ -74,7 +75,7 @@ export class Scheduler<Code> {
   #stagesOf(kernel: Kernel, listed: Listed): Stage<Code>[] {
     const target = this.#target;
     const nest = nestOf(kernel);
-    if (!nest.fold) return [this.#map(nest)];
+    if (!nest.fold) return [...this.#prefetches(dataSetRegions(nest)), this.#map(nest)];
     const density = kernel.kind === "matmul" ? kernel.density : undefined;
     const plan = this.#plans.get(signatureOf([nest, density]).key, () => choosePlan(target, nest, density));
     return carryOut(nest, plan).flatMap((part) => {
@@ -92,6 +93,13 @@ export class Scheduler<Code> {
       return { code: this.#print(routine), tasks: routine.tasks, cycles };
     });
     return { ...printed, args: signature.args };
+  }
+
+  #prefetches(regions: readonly Region[]): Stage<Code>[] {
+    if (!this.#target.prefetches) return [];
+    return regions.map((region) =>
+      this.#stage(region, (signature) => [prefetchRoutine(this.#target, signature, region), 0]),
+    );
   }
 
   #map(map: Nest): Stage<Code> {

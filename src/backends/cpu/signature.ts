@@ -43,7 +43,7 @@ export function signatureOf(description: object): Signature {
     const handed = offset ?? stream;
     if (handed !== undefined) slots.set(node, args.push({ buffer, offset: handed }) - 1);
     const type = buffer?.type === "i32" && mayPad(buffer) ? "signed" : (buffer?.type ?? "");
-    return `${type}${buffer && isDataSet(buffer) ? "*" : ""}{${Object.entries(rest).map(([name, value]) => `${name}:${write(value)}`)}}`;
+    return `${type}{${Object.entries(rest).map(([name, value]) => `${name}:${write(value)}`)}}`;
   };
   return { key: write(description), args, slots };
 }

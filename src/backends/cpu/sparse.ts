@@ -9,6 +9,7 @@ import { Access, NO_AXIS } from "./access.ts";
 import type { Int } from "./builder.ts";
 import type { Routine, Target, Value } from "./ir.ts";
 import { CACHED_FLOATS, factorsOf, isContiguous, movesAlong, type Nest, range, stepsUpTo } from "./nest.ts";
+
 import { resumed } from "./rewrite.ts";
 import type { Signature } from "./signature.ts";
 import type { Filling, Tiles, Tiling } from "./tile.ts";
@@ -45,9 +46,9 @@ export interface SparsePass {
 
 /** The positions in a block. */
 const BLOCK = 16;
-/** Half of a first-level cache. */
-const SCATTERED_FLOATS = 6144;
-const MOST_VECTORS = 8;
+/** Larger tiles leave the first-level cache, but have fewer short loops whose end is mispredicted. */
+const SCATTERED_FLOATS = 13_000;
+
 const SHORTEST_PASS = 128;
 /** This many independent sums keep the multipliers busy. */
 const CHAINS = 8;
@@ -119,8 +120,8 @@ function evenShare(size: number, most: number, unit = 1): number {
 
 export function sparseTiling({ lanes }: Target, { sizes }: Nest, axes: SparseAxes): Tiling {
   const { row, column } = axes;
-  const vectors = evenShare(sizes[column], MOST_VECTORS * lanes, lanes);
-  const gathered = Math.min(Math.floor(CHAINS / vectors), 2);
+  const vectors = evenShare(sizes[column], CHAINS * lanes, lanes);
+  const gathered = 2 * vectors <= CHAINS ? 2 : 1;
   const scattered = BLOCK * evenShare(sizes[row], SCATTERED_FLOATS / (vectors * lanes), BLOCK);
   const extents: number[] = [];
   extents[row] = Math.min(sizes[row], axes.line === row ? gathered : scattered);

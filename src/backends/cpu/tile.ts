@@ -167,7 +167,7 @@ export class Tiles {
   #epilogue(points: Points, accumulator: Value | undefined): void {
     const { access } = this;
     const { epilogue, targets } = this.nest;
-    for (const view of epilogue.operands.filter(isView)) access.prefetchLaterRow(view, points);
+
     const results = evaluate(
       access.vectors,
       epilogue,
