@@ -52,6 +52,26 @@ test("a trained net of every layer is saved and loaded without change", async ()
 test("a net of every layer predicts a sample the same, to the bit, in any batch", () =>
   expectIndependentRows("wasm"));
 
+test("an attack on a net of every layer follows its true gradient in evaluation mode", async () => {
+  const guider = await lab.LearnGuider.create(everyLayer(), {
+    loss: lab.softmaxCrossEntropy(),
+    backend: "wasm",
+  });
+  const [inputs, eps] = [randomRows(1, 16, 32), 0.5];
+  const classesOf = async (rows) => (await guider.predict(rows)).map(lab.predictedClass);
+  const labels = await classesOf(inputs);
+  const data = lab.dataset({ inputs, labels });
+  const gradients = await guider.inputGradients(data);
+  const byHand = inputs.map((row, r) => row.map((value, i) => value + eps * Math.sign(gradients[r][i])));
+  const broken = (await classesOf(byHand)).map((predicted, r) => predicted !== labels[r]);
+  expect(broken).toContain(true);
+  const { examples } = await lab.runAttack(guider, data, lab.fgsm(), { eps, box: [-2, 2] });
+  expect(examples.map(({ status }) => status === "found")).toEqual(broken);
+  for (const [r, outcome] of examples.entries()) {
+    if (outcome.status === "found") expectClose(outcome.adversarial, byHand[r]);
+  }
+});
+
 test("stack builds the graph that the calls by hand build", async () => {
   const [widen, shortcut] = [3, 1].map((kernel) => convolution({ channels: 4, kernel, padding: "same" }));
   const short = new Network();
