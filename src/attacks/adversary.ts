@@ -5,7 +5,7 @@ import { NetworkPass } from "../compiler/pass.ts";
 import type { Tensor } from "../core/tensor.ts";
 import { checkInteger, checkKeys, checkPositive } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
-import type { Adversary, AdversaryContext } from "../training/compiled/step.ts";
+import type { Adversary, AdversaryContext } from "../training/adversary.ts";
 import { type Box, checkBox } from "./box.ts";
 import { ballOps, finite } from "./compiled/ball.ts";
 import { usualStep } from "./methods/pgd.ts";

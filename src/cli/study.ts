@@ -104,12 +104,6 @@ async function runWithFlags(
     settings: { ...defaults, ...chosenSettings(defaults, flags.set ?? [], config) },
     queue,
   };
-  const changed = Object.keys(defaults).filter((key) => `${defaults[key]}` !== `${options.settings[key]}`);
-  if (loaded.experiment.published && changed.length > 0) {
-    progress.note(
-      `note: the published figures are for the default settings; you changed ${changed.join(", ")}`,
-    );
-  }
   return interruptible((signal) => runStudy(loaded, { ...options, signal }, progress));
 }
 

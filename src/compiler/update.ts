@@ -1,5 +1,5 @@
 /** Writes the optimiser's step. */
-import type { Optimizer } from "../core/optimizer.ts";
+import type { GradientRules, Optimizer } from "../core/optimizer.ts";
 import type { Tunable } from "../core/params.ts";
 import { Tensor } from "../core/tensor.ts";
 import { evaluate, type Formula, folder, namesIn, variable } from "../kernels/formula.ts";
@@ -12,14 +12,6 @@ import type { WeightBlock, WeightLayout } from "./weight-layout.ts";
 
 /** Moments that decay below this become 0: arithmetic on denormals can be a hundred times slower. */
 const SMALLEST_MOMENT = 1e-30;
-
-/** What is done to the gradients before the optimiser sees them: penalties first, then clipping. */
-export interface GradientRules {
-  /** Adds `l1·Σ abs(w) + l2/2·Σ w²` to the loss that is minimised. Biases are exempt. */
-  readonly penalty?: { readonly l1?: number; readonly l2?: number };
-  /** Scales all gradients down to a joint L2 `norm`, then limits each to ±`value`. */
-  readonly clip?: { readonly norm?: number; readonly value?: number };
-}
 
 /** The number of training steps made so far, which schedules depend on. */
 export interface Clock {

@@ -16,6 +16,14 @@ export interface OptimizerDefinition<P extends Params = Params> extends Definiti
   readonly delta: string;
 }
 
+/** What is done to the gradients before the optimiser sees them: penalties first, then clipping. */
+export interface GradientRules {
+  /** Adds `l1·Σ abs(w) + l2/2·Σ w²` to the loss that is minimised. Biases are exempt. */
+  readonly penalty?: { readonly l1?: number; readonly l2?: number };
+  /** Scales all gradients down to a joint L2 `norm`, then limits each to ±`value`. */
+  readonly clip?: { readonly norm?: number; readonly value?: number };
+}
+
 /** The new state and the step, all in terms of the old state. */
 export interface UpdateRule {
   readonly state: Readonly<Record<string, Formula>>;

@@ -63,7 +63,7 @@ export function createManifest(
     experiment: { name, description: experiment.description, hash, files, arguments: code.arguments },
     settings,
     configurations: Object.fromEntries(configurations),
-    published: experiment.published,
+    published: holdsPublished(experiment.settings ?? {}, settings) ? experiment.published : undefined,
     data: checksum === null ? null : { checksum },
     backend,
     versions: {
@@ -72,6 +72,13 @@ export function createManifest(
       platform: `${process.platform}-${process.arch}`,
     },
   };
+}
+
+/** Other epochs or other data make published figures no yardstick. A switch only leaves a part of a run out. */
+function holdsPublished(defaults: Settings, settings: Settings): boolean {
+  return Object.entries(defaults).every(
+    ([key, value]) => typeof value === "boolean" || `${value}` === `${settings[key]}`,
+  );
 }
 
 /** As much of a value as JSON can hold and a reader wants. */

@@ -1,11 +1,10 @@
 /** What a `LearnGuider` computes with: compiled programs, or a walk over the edges. */
-import type { GradientRules } from "../compiler/update.ts";
 import type { Dataset } from "../core/dataset.ts";
 import type { Loss } from "../core/loss.ts";
 import type { Layer, Neurons } from "../core/neurons.ts";
-import type { Optimizer } from "../core/optimizer.ts";
+import type { GradientRules, Optimizer } from "../core/optimizer.ts";
 import type { WeightState, Weights } from "../core/weights.ts";
-import type { Adversary } from "./compiled/step.ts";
+import type { Adversary } from "./adversary.ts";
 
 /** A neuron's weighted sum, or the value that its kind makes of it. */
 export type Quantity = "sum" | "value";

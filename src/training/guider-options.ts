@@ -1,14 +1,13 @@
 /** What a guider is made with. */
 import type { BackendName } from "../backends/select.ts";
-import type { GradientRules } from "../compiler/update.ts";
 import { Loss } from "../core/loss.ts";
 import type { Network } from "../core/network.ts";
-import { Optimizer } from "../core/optimizer.ts";
+import { type GradientRules, Optimizer } from "../core/optimizer.ts";
 import { type Checkpoint, copyState } from "../core/weights.ts";
 import type { Backend } from "../kernels/backend.ts";
 import { checkInteger, checkKeys, checkNumber, checkPositive } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
-import type { Adversary } from "./compiled/step.ts";
+import type { Adversary } from "./adversary.ts";
 import type { States } from "./engine-host.ts";
 
 /** Options of `LearnGuider.create`. A guider that only predicts needs none. */

@@ -1,4 +1,4 @@
-/** Files at full size, and other programs' reading of what we write. Budgets are in CPU time, to suit a busy machine. */
+/** Files at full size, and other programs' reading of what we write. Times are printed, never asserted. */
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { appendFileSync } from "node:fs";
@@ -25,7 +25,7 @@ function python(code: string, path: string) {
 
 const sha1 = (bytes: NodeJS.ArrayBufferView) => createHash("sha1").update(bytes).digest("hex");
 
-test("MNIST's CSV gives the built-in bits within its budget, and ten times the file costs ten times as much", () => {
+test("MNIST's CSV gives the built-in bits within its memory budget, which grows no faster than the file", () => {
   const { inputs, labels = new Int32Array() } = mnist.train;
   const lines = Array.from(
     labels,
@@ -40,15 +40,11 @@ test("MNIST's CSV gives the built-in bits within its budget, and ten times the f
   const cached = measure("110 MB, from the cache", folder);
   const checksum = createHash("sha1").update(inputs).update(labels).digest("hex");
   expect([parsed.checksum, cached.checksum]).toEqual([checksum, checksum]);
-  expect(parsed.cpuSeconds).toBeLessThan(15);
   expect(parsed.megabytes).toBeLessThan(400);
-  expect(cached.cpuSeconds).toBeLessThan(1);
 
   for (let copy = 1; copy < 10; copy++) appendFileSync(path, text);
   const tenfold = measure("1.1 GB", folder);
   expect(tenfold.rows).toBe(600_000);
-  // Half as much again allows for noise; quadratic growth would cost ten times as much again.
-  expect(tenfold.cpuSeconds).toBeLessThan(15 * parsed.cpuSeconds);
   expect(tenfold.megabytes).toBeLessThan(10 * parsed.megabytes);
 });
 

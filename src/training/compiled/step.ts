@@ -4,37 +4,17 @@ import type { ProgramBuilder } from "../../compiler/builder.ts";
 import { termOf } from "../../compiler/emitter.ts";
 import { NetworkPass } from "../../compiler/pass.ts";
 import type { Plan } from "../../compiler/plan.ts";
-import {
-  type Clock,
-  type GradientRules,
-  meanGradients,
-  stepScalar,
-  writeUpdates,
-} from "../../compiler/update.ts";
+import { type Clock, meanGradients, stepScalar, writeUpdates } from "../../compiler/update.ts";
 import type { WeightBlock } from "../../compiler/weight-layout.ts";
 import type { Loss } from "../../core/loss.ts";
 import type { Layer } from "../../core/neurons.ts";
+import type { GradientRules } from "../../core/optimizer.ts";
 import { Random } from "../../core/random.ts";
 import type { Tensor } from "../../core/tensor.ts";
 import { variable } from "../../kernels/formula.ts";
 import { InputError } from "../../support/errors.ts";
+import type { Adversary } from "../adversary.ts";
 import type { Feed } from "./feed.ts";
-
-/** What an adversary works with, inside a training step. Tensors have the axes `neuron` and `batch`. */
-export interface AdversaryContext {
-  readonly builder: ProgramBuilder;
-  readonly plan: Plan;
-  readonly inputs: Tensor;
-  /** The gradient of each sample's loss by the given outputs. */
-  lossGradient(outputs: Tensor): Tensor;
-}
-
-/** Replaces each training batch by a harder one, inside the compiled step. */
-export interface Adversary {
-  readonly name: string;
-  /** @internal Returns the inputs to train on. */
-  perturb(context: AdversaryContext): Tensor;
-}
 
 interface StepSettings extends GradientRules {
   readonly loss?: Loss;

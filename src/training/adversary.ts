@@ -1,0 +1,20 @@
+/** The hook through which an attack joins the training step. */
+import type { ProgramBuilder } from "../compiler/builder.ts";
+import type { Plan } from "../compiler/plan.ts";
+import type { Tensor } from "../core/tensor.ts";
+
+/** @internal What an adversary works with, inside a training step. Tensors have the axes `neuron` and `batch`. */
+export interface AdversaryContext {
+  readonly builder: ProgramBuilder;
+  readonly plan: Plan;
+  readonly inputs: Tensor;
+  /** The gradient of each sample's loss by the given outputs. */
+  lossGradient(outputs: Tensor): Tensor;
+}
+
+/** Replaces each training batch by a harder one, inside the compiled step. */
+export interface Adversary {
+  readonly name: string;
+  /** @internal Returns the inputs to train on. */
+  perturb(context: AdversaryContext): Tensor;
+}
