@@ -58,7 +58,7 @@ export { Random } from "./core/random.ts";
 export type { Tensor } from "./core/tensor.ts";
 export type { Checkpoint, Weights } from "./core/weights.ts";
 export { loadCifar } from "./data/cifar.ts";
-export { type GridOptions, imageGrid, type Tile } from "./data/images/grid.ts";
+export { type ImageGridOptions, imageGrid, type Tile } from "./data/images/grid.ts";
 export type { Image } from "./data/images/image.ts";
 export { savePng } from "./data/images/png.ts";
 export { applyPreprocessing, type LoadedData, type LoadOptions, loadData } from "./data/load.ts";

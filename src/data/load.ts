@@ -21,6 +21,7 @@ import { chooseRoles, type RoleOptions } from "./roles.ts";
 import { holdOut, rowRange, USUAL_TEST_SHARE } from "./split.ts";
 import { listNames, type ReadOptions, type Table } from "./table.ts";
 
+/** Options of `loadData`. */
 export interface LoadOptions extends ReadOptions, RoleOptions, FitOptions {
   /** A share of the rows, 0 for none, or another file. By default the data set's own test part, or else 0.2. */
   readonly test?: number | string;
@@ -30,6 +31,7 @@ export interface LoadOptions extends ReadOptions, RoleOptions, FitOptions {
   readonly seed?: number;
 }
 
+/** The parts of a data file, ready for a network, and how they were made. */
 export interface LoadedData {
   readonly train: Dataset;
   readonly validation?: Dataset;

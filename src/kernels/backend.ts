@@ -32,9 +32,10 @@ export interface SessionOptions {
 
 export interface Backend {
   readonly name: string;
+  /** @internal The kernel language is not public, so that it stays free to change. */
   open(options?: SessionOptions): Promise<Session>;
   /**
-   * Runs the members of a population together, each on the back end that it is handed, so that equal
+   * @internal Runs the members of a population together, each on the back end that it is handed, so that equal
    * programs share dispatches. A member gets the results that it would get alone. Back ends that gain
    * nothing from this leave it out.
    */

@@ -5,6 +5,7 @@ import { checkInteger, checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import { currentScope, withScope } from "./scope.ts";
 
+/** Options of `population`. */
 export interface PopulationOptions {
   /** For the guiders that `work` creates. The default is the surrounding run's, or else `auto`. */
   readonly backend?: BackendName;

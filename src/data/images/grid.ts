@@ -18,7 +18,8 @@ export interface TileStyle {
 /** The values of one picture, a channel after another, with a style of its own if it needs one. */
 export type Tile = ArrayLike<number> | (TileStyle & { readonly values: ArrayLike<number> });
 
-export interface GridOptions extends TileStyle {
+/** Options of `imageGrid`. */
+export interface ImageGridOptions extends TileStyle {
   /** Of one tile: `[channels, height, width]` or `[height, width]`. By default a grey square. */
   readonly shape?: readonly number[];
   /** Tiles in a row. By default the grid is about square. */
@@ -95,7 +96,7 @@ function shade(
 }
 
 /** Draws the tiles row by row as one image, which `savePng` can write. NaN is drawn black. */
-export function imageGrid(tiles: readonly Tile[], options: GridOptions = {}): Image {
+export function imageGrid(tiles: readonly Tile[], options: ImageGridOptions = {}): Image {
   checkKeys("imageGrid", options, ["shape", "columns", "margin", "zoom", "background", "signed", "range"]);
   if (tiles.length === 0) throw new InputError("an image grid needs at least one tile");
   const styled = tiles.map((tile): StyledTile => {
