@@ -21,9 +21,12 @@ export type {
   SearchState,
   Sight,
 } from "./attacks/attack.ts";
+export { type Audit, type AuditOptions, audit, type BudgetAudit } from "./attacks/audit/audit.ts";
+export type { AuditWarning } from "./attacks/audit/warnings.ts";
 export { type Certification, type CertifyOptions, certify } from "./attacks/certify/certify.ts";
 export { type Inversion, type ReverseB1Options, reverseB1 } from "./attacks/inversion/reverse-b1.ts";
 export { type ReverseB2Options, ReverseGuiderB2 } from "./attacks/inversion/reverse-b2.ts";
+export { adaptiveAttacks } from "./attacks/methods/adaptive.ts";
 export { apgd } from "./attacks/methods/apgd.ts";
 export { randomNoise, transfer } from "./attacks/methods/baselines.ts";
 export { type CarliniWagnerOptions, carliniWagner } from "./attacks/methods/carlini-wagner.ts";
@@ -83,7 +86,7 @@ export { type Block, fullyConnected, residual, type Stage, stack } from "./layer
 export { transposedConvolution } from "./layers/transposed-convolution.ts";
 export { averageUnpool, maxUnpool } from "./layers/unpooling.ts";
 export type { Windows } from "./layers/windows.ts";
-export { loadModel, saveModel } from "./models/files.ts";
+export { loadModel, saveModel, saveOnnx } from "./models/files.ts";
 export type { Model } from "./models/model.ts";
 export { quantize } from "./models/quantize.ts";
 export { leakyRelu, linear, relu, sigmoid, tanh } from "./neurons/classic.ts";

@@ -1,15 +1,19 @@
 /** The command line. A command's file declares its flags, and loads its work only when it runs. */
 import { Command, CommanderError } from "commander";
 import { InputError } from "../support/errors.ts";
+import { addAttackCommand } from "./commands/attack.ts";
+import { addAuditCommand } from "./commands/audit.ts";
 import { addCompareCommand } from "./commands/compare.ts";
 import { addConvertCommand } from "./commands/convert.ts";
 import { addDoctorCommand } from "./commands/doctor.ts";
 import { addInspectCommand } from "./commands/inspect.ts";
 import { addListCommand } from "./commands/list.ts";
 import { addNewCommand } from "./commands/new.ts";
+import { addPredictCommand } from "./commands/predict.ts";
 import { addReadoutCommand } from "./commands/readout.ts";
 import { addReportCommand } from "./commands/report.ts";
 import { addRunCommand } from "./commands/run.ts";
+import { addTrainCommand } from "./commands/train.ts";
 import { addWorkerCommand } from "./commands/worker.ts";
 
 /** Each adds one command to the program. */
@@ -20,7 +24,11 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   addWorkerCommand,
   addCompareCommand,
   addReportCommand,
+  addAttackCommand,
+  addAuditCommand,
   addInspectCommand,
+  addTrainCommand,
+  addPredictCommand,
   addConvertCommand,
   addReadoutCommand,
   addDoctorCommand,

@@ -1,0 +1,121 @@
+/** Pits the textbook attacks against the adapted ones. Their gaps are the evidence for the warnings. */
+import type { Tensor } from "../../core/tensor.ts";
+import type { Attack, Search, SearchContext } from "../attack.ts";
+import { scoreOf } from "../compiled/classes.ts";
+import { adaptiveAttacks } from "../methods/adaptive.ts";
+import { randomNoise } from "../methods/baselines.ts";
+import { fgsm, pgd } from "../methods/pgd.ts";
+import { square } from "../methods/square.ts";
+import { type AttackOutcome, countStatus, type Siege } from "../run.ts";
+
+const SQUARE_QUERIES = 1000;
+/** The ladder's budgets double from this share of the inputs' range up to all of it. */
+const LOWEST_RUNG = 1 / 128;
+
+/** How many examples withstand at one budget. */
+export interface Trial {
+  readonly eps: number;
+  /** All examples, the misclassified included. */
+  readonly total: number;
+  readonly fgsm: number;
+  readonly pgd: number;
+  /** PGD and then the adapted attacks. */
+  readonly adapted: number;
+  /** PGD and then Square, or PGD and then noise; only at the budgets that were asked for. */
+  readonly square?: number;
+  readonly noise?: number;
+  /** All the attacks of this trial. */
+  readonly worst: number;
+}
+
+/** Cross-entropy as libraries compute it, whose gradient underflows when the scores are far apart. */
+function textbookLoss({ ops, classes }: SearchContext, scores: Tensor): Tensor {
+  const top = ops.reduce("max", ["neuron"], "scores", { scores }).detach();
+  const total = ops.reduce("sum", ["neuron"], "exp(scores - top)", { scores, top });
+  return ops.map("own - top - log(total)", { own: scoreOf(ops, scores, classes), top, total });
+}
+
+const STEEPEST_INPUT: Search = {
+  steps: 0,
+  start: ({ ops, source, classes }) => ({ x: source, steepest: ops.map("0", {}, classes.axes) }),
+  step: ({ ops }, _state, { differentiate }) => ({
+    steepest: ops.reduce("max", ["neuron"], "abs(slope)", { slope: differentiate(textbookLoss).gradient }),
+  }),
+};
+
+const ONE_STEP = [fgsm({ loss: textbookLoss })];
+const MANY_STEPS = [pgd({ loss: textbookLoss })];
+const ADAPTED = adaptiveAttacks();
+const SQUARE = [square({ queries: SQUARE_QUERIES })];
+const NOISE = [randomNoise()];
+
+const standing = (outcomes: readonly AttackOutcome[]): number => countStatus(outcomes, "not-found");
+
+/** For each example, the first of these outcomes that broke it. */
+export function worstOf(
+  first: readonly AttackOutcome[],
+  ...others: (readonly AttackOutcome[])[]
+): AttackOutcome[] {
+  return first.map(
+    (own, row) => [own, ...others.map((other) => other[row])].find(({ status }) => status === "found") ?? own,
+  );
+}
+
+async function compare(
+  siege: Siege,
+  eps: number,
+  adapted: readonly Attack[],
+): Promise<Record<"fgsm" | "pgd" | "adapted", AttackOutcome[]>> {
+  const many = await siege.attack(MANY_STEPS, eps);
+  return {
+    fgsm: await siege.attack(ONE_STEP, eps),
+    pgd: many,
+    adapted: await siege.attack(adapted, eps, many),
+  };
+}
+
+function tally(
+  eps: number,
+  outcomes: Readonly<Record<string, readonly AttackOutcome[]>>,
+): { trial: Trial; worst: AttackOutcome[] } {
+  const worst = worstOf(outcomes.adapted, ...Object.values(outcomes));
+  const counts = Object.entries({ ...outcomes, worst }).map(([name, own]) => [name, standing(own)]);
+  return { trial: { eps, total: worst.length, ...Object.fromEntries(counts) }, worst };
+}
+
+/** Every attack at one budget. */
+export async function fullTrial(
+  siege: Siege,
+  eps: number,
+): Promise<{ trial: Trial; worst: AttackOutcome[] }> {
+  const gradients = await compare(siege, eps, ADAPTED);
+  const square = await siege.attack(SQUARE, eps, gradients.pgd);
+  return tally(eps, { ...gradients, square, noise: await siege.attack(NOISE, eps, gradients.pgd) });
+}
+
+/**
+ * Quick trials at doubling budgets, until nothing stands, and last one at the whole range. Masking often shows
+ * only at budgets that nobody asked about, and the diagnosis should not depend on the question.
+ */
+export async function climbLadder(siege: Siege, range: number): Promise<Trial[]> {
+  const trials: Trial[] = [];
+  for (let share = LOWEST_RUNG; share < 1 && trials.at(-1)?.worst !== 0; share *= 2) {
+    trials.push(tally(share * range, await compare(siege, share * range, ADAPTED.slice(0, 1))).trial);
+  }
+  return [...trials, tally(range, await compare(siege, range, ADAPTED)).trial];
+}
+
+/** The correctly classified examples at which the textbook gradient is 0 or NaN throughout. */
+export async function countZeroGradients(siege: Siege): Promise<number> {
+  let count = 0;
+  const look: Attack = {
+    name: "gradients",
+    async propose(task): Promise<undefined[]> {
+      const results = await task.search(STEEPEST_INPUT, { report: "steepest" });
+      count = results.filter(({ reported }) => reported?.[0] === 0).length;
+      return results.map(() => undefined);
+    },
+  };
+  await siege.attack([look], 0);
+  return count;
+}

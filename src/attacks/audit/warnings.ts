@@ -1,0 +1,172 @@
+/** The signs of masked gradients, after Athalye et al. (2018), Carlini et al. (2019) and Croce and Hein (2020). */
+import type { Trial } from "./trials.ts";
+
+/** These codes are stable; the messages are not. */
+export type WarningCode =
+  | "masked-gradients"
+  | "zero-gradients"
+  | "one-step-beats-many"
+  | "square-beats-gradients"
+  | "noise-beats-gradients"
+  | "unbounded-attack-fails"
+  | "larger-budget-no-help"
+  | "adaptation-incomplete";
+
+/** Something that the audit noticed. Accuracies and shares in `evidence` are percentages. */
+export interface AuditWarning {
+  readonly code: WarningCode;
+  readonly message: string;
+  readonly evidence: Readonly<Record<string, number>>;
+}
+
+export interface Evidence {
+  /** At the budgets that were asked for, in rising order. */
+  readonly asked: readonly Trial[];
+  /** On the first examples, in rising order; the last budget is the inputs' whole range. */
+  readonly ladder: readonly Trial[];
+  /** Among the ladder's examples. */
+  readonly zeroGradients: number;
+  /** Whether the network gives two examples different classes, so that an unbounded attack can succeed. */
+  readonly discriminates: boolean;
+}
+
+/** A difference counts from this many examples and this share of them on. Random starts alone move a few. */
+const SIGN = { examples: 3, share: 0.02 };
+const CONCLUSIVE = { examples: 4, share: 0.1 };
+
+function reaches(level: typeof SIGN, count: number, total: number): boolean {
+  return count >= Math.max(level.examples, level.share * total);
+}
+
+const percent = (count: number, { total }: Trial): number => (100 * count) / total;
+const shown = (count: number, trial: Trial): string => `${percent(count, trial).toFixed(1)}%`;
+const budget = ({ eps }: Trial): string => `eps ${Number(eps.toPrecision(3))}`;
+
+/** The trial in which `stronger` leaves the fewest standing compared with PGD, if the gap reaches the level. */
+function widestGap(trials: readonly Trial[], stronger: keyof Trial, level = SIGN): Trial | undefined {
+  const gap = (trial: Trial): number => trial.pgd - (trial[stronger] ?? trial.pgd);
+  const clear = trials.filter((trial) => reaches(level, gap(trial), trial.total));
+  return clear.sort((a, b) => gap(b) / b.total - gap(a) / a.total)[0];
+}
+
+function beaten(
+  code: WarningCode,
+  trial: Trial | undefined,
+  stronger: keyof Trial,
+  words: string,
+): AuditWarning | undefined {
+  if (!trial) return undefined;
+  const left = trial[stronger] as number;
+  return {
+    code,
+    message: `At ${budget(trial)}, textbook PGD leaves ${shown(trial.pgd, trial)} accuracy, but ${words} ${shown(left, trial)} (${trial.total} examples).`,
+    evidence: {
+      eps: trial.eps,
+      examples: trial.total,
+      textbookAccuracy: percent(trial.pgd, trial),
+      accuracy: percent(left, trial),
+    },
+  };
+}
+
+function zeroGradients(count: number, trial: Trial): AuditWarning | undefined {
+  if (!reaches(SIGN, count, trial.total)) return undefined;
+  return {
+    code: "zero-gradients",
+    message: `At ${count} of ${trial.total} examples the gradient of the loss is 0 or NaN at every input, so a textbook attack has no direction.`,
+    evidence: { examples: trial.total, share: percent(count, trial) },
+  };
+}
+
+function unboundedFails(trial: Trial): AuditWarning | undefined {
+  if (!reaches(SIGN, trial.pgd, trial.total)) return undefined;
+  return {
+    code: "unbounded-attack-fails",
+    message: `Allowed the inputs' whole range (${budget(trial)}), textbook PGD still leaves ${shown(trial.pgd, trial)} accuracy. It should leave none.`,
+    evidence: { eps: trial.eps, examples: trial.total, textbookAccuracy: percent(trial.pgd, trial) },
+  };
+}
+
+/** A flat stretch is no sign by itself: the network may be robust there. The other attacks must have gained. */
+function budgetDoesNotHelp(trials: readonly Trial[]): AuditWarning | undefined {
+  for (const [i, larger] of trials.slice(1).entries()) {
+    const smaller = trials[i];
+    const rise = larger.pgd - smaller.pgd;
+    if (rise < 0 || !reaches(SIGN, Math.max(rise, smaller.worst - larger.worst), larger.total)) continue;
+    return {
+      code: "larger-budget-no-help",
+      message: `Textbook PGD leaves ${shown(smaller.pgd, smaller)} accuracy at ${budget(smaller)}, and no less (${shown(larger.pgd, larger)}) at ${budget(larger)}.`,
+      evidence: {
+        smallerEps: smaller.eps,
+        smallerAccuracy: percent(smaller.pgd, smaller),
+        largerEps: larger.eps,
+        largerAccuracy: percent(larger.pgd, larger),
+      },
+    };
+  }
+  return undefined;
+}
+
+/** The same signs, turned on the adapted attacks themselves. */
+function adaptationIncomplete(
+  { asked, discriminates }: Evidence,
+  unbounded: Trial,
+): AuditWarning | undefined {
+  const missed = asked.find((trial) => reaches(SIGN, trial.adapted - trial.worst, trial.total));
+  const stuck = discriminates && reaches(SIGN, unbounded.worst, unbounded.total);
+  if (!missed && !stuck) return undefined;
+  const trial = missed ?? unbounded;
+  const sign = missed
+    ? `and attacks that need no or one gradient bring it to ${shown(trial.worst, trial)}`
+    : "although that is the inputs' whole range";
+  return {
+    code: "adaptation-incomplete",
+    message: `At ${budget(trial)} the adapted attacks leave ${shown(trial.adapted, trial)} accuracy, ${sign}. The attacked accuracy may be well above the truth; rely on the certified one.`,
+    evidence: {
+      eps: trial.eps,
+      examples: trial.total,
+      adaptedAccuracy: percent(trial.adapted, trial),
+      accuracy: percent(trial.worst, trial),
+    },
+  };
+}
+
+function conclusion(evidence: Evidence, unbounded: Trial): AuditWarning | undefined {
+  const { asked, ladder, zeroGradients: zeros, discriminates } = evidence;
+  const trial = widestGap(asked, "worst", CONCLUSIVE) ?? widestGap(ladder, "worst", CONCLUSIVE);
+  const gap = beaten("masked-gradients", trial, "worst", "attacks adapted to its neurons leave");
+  // Where no attack gets through there is no gap, but an adversarial example exists all the same.
+  const blocked = (count: number): boolean => discriminates && reaches(CONCLUSIVE, count, unbounded.total);
+  const cause =
+    gap ??
+    (blocked(unbounded.pgd) ? unboundedFails(unbounded) : blocked(zeros) && zeroGradients(zeros, unbounded));
+  if (!cause) return undefined;
+  const message = `This network masks its gradients, so textbook attacks overstate its robustness. ${cause.message}`;
+  return { ...cause, code: "masked-gradients", message };
+}
+
+/** The conclusion first, if there is one, and then the signs. */
+export function diagnose(evidence: Evidence): AuditWarning[] {
+  const { asked, ladder } = evidence;
+  const unbounded = ladder[ladder.length - 1];
+  return [
+    conclusion(evidence, unbounded),
+    zeroGradients(evidence.zeroGradients, unbounded),
+    beaten(
+      "one-step-beats-many",
+      widestGap(asked, "fgsm") ?? widestGap(ladder, "fgsm"),
+      "fgsm",
+      "the single step of FGSM leaves",
+    ),
+    beaten(
+      "square-beats-gradients",
+      widestGap(asked, "square"),
+      "square",
+      "Square, which uses no gradient, brings that to",
+    ),
+    beaten("noise-beats-gradients", widestGap(asked, "noise"), "noise", "random noise brings that to"),
+    evidence.discriminates ? unboundedFails(unbounded) : undefined,
+    budgetDoesNotHelp(asked) ?? budgetDoesNotHelp(ladder),
+    adaptationIncomplete(evidence, unbounded),
+  ].filter((warning) => warning !== undefined);
+}

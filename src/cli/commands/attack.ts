@@ -1,0 +1,46 @@
+/** `axonlab attack`: looks for adversarial examples. */
+import { type Command, Option } from "commander";
+import { GRADIENTS } from "../../attacks/attack.ts";
+import { positiveNumber, wholeNumber } from "../options.ts";
+import type { AttackFlags } from "../robustness/attack.ts";
+import { addSubjectFlags } from "../robustness/flags.ts";
+
+const ATTACK_NAMES = ["adaptive", "fgsm", "bim", "pgd", "apgd", "apgd-dlr", "cw", "square", "noise"] as const;
+export type AttackName = (typeof ATTACK_NAMES)[number];
+
+export function addAttackCommand(program: Command): void {
+  const command = program
+    .command("attack")
+    .description("Look for adversarial examples with one attack.")
+    .addOption(
+      new Option("--attack <name>", "adaptive suits any neuron").choices(ATTACK_NAMES).default("adaptive"),
+    )
+    .option(
+      "--eps <budget>",
+      "how far an example may move (default: 0.1 in linf, 1 in l2, none for cw)",
+      positiveNumber,
+    )
+    .addOption(
+      new Option("--norm <name>", "how a move is measured (default: linf, for cw l2)").choices([
+        "linf",
+        "l2",
+      ]),
+    )
+    .option("--steps <count>", "the steps, queries or samples of one run", wholeNumber(1))
+    .option("--restarts <count>", "runs for each example", wholeNumber(1))
+    .addOption(
+      new Option("--gradient <kind>", "how the attack sees the neurons (default: true)").choices(GRADIENTS),
+    )
+    .option("--target <class>", "the class to reach (default: any wrong one)")
+    .option("--from <model>", "attack this model instead, and transfer what is found")
+    .option("--out <file>", "save a picture (.png), or the inputs that were found (.csv, .tsv, .npy)")
+    .addHelpText(
+      "after",
+      "\nExample:\n  axonlab attack model.safetensors --attack pgd --eps 0.05 --limit 300 --out found.png",
+    )
+    .action(async (model: string, flags: AttackFlags): Promise<void> => {
+      const { attackModel } = await import("../robustness/attack.ts");
+      await attackModel(model, flags);
+    });
+  addSubjectFlags(command);
+}

@@ -1,0 +1,36 @@
+/** `axonlab audit`: bounds a model's robustness from both sides. */
+import { type Command, Option } from "commander";
+import { positiveNumber } from "../options.ts";
+import type { AuditFlags } from "../robustness/audit.ts";
+import { addSubjectFlags, budgets } from "../robustness/flags.ts";
+
+const USUAL_BUDGETS = [0.01, 0.02, 0.05, 0.1];
+
+export function addAuditCommand(program: Command): void {
+  const command = program
+    .command("audit")
+    .description(
+      "Bound a model's robust accuracy by adapted attacks and by proofs, and warn of masked gradients.",
+    )
+    .addOption(
+      new Option("--eps <budgets>", "the L∞ budgets")
+        .argParser(budgets)
+        .default(USUAL_BUDGETS, USUAL_BUDGETS.join()),
+    )
+    .option(
+      "--exact <seconds>",
+      "give each undecided example to a mixed-integer solver for so long",
+      positiveNumber,
+    )
+    .option("--no-certify", "leave out the proofs")
+    .option("--out <file.html>", "also write a page with the curves and the adversarial examples")
+    .addHelpText(
+      "after",
+      "\nExample:\n  axonlab audit model.safetensors --data mnist --limit 300 --eps 0.02,0.1 --out audit.html",
+    )
+    .action(async (model: string, flags: AuditFlags): Promise<void> => {
+      const { auditModel } = await import("../robustness/audit.ts");
+      await auditModel(model, flags);
+    });
+  addSubjectFlags(command);
+}

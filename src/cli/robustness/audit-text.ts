@@ -1,0 +1,64 @@
+/** An audit as a table, as text and as JSON. */
+import { type Table, tableOf, textTable, wrap } from "../../analysis/tables/table.ts";
+import { plural } from "../../analysis/words.ts";
+import type { Audit, BudgetAudit } from "../../attacks/audit/audit.ts";
+import { countStatus } from "../../attacks/run.ts";
+import { boxAsJson, describeBox, percentText, type Subject } from "./subject.ts";
+
+export const READING =
+  "The true robust accuracy lies between the certified and the attacked one. Textbook PGD is what an attack that is not adapted to the neurons would report.";
+
+export function isUncertified({ notCertified, certifiedAccuracy }: BudgetAudit): boolean {
+  return notCertified !== undefined && certifiedAccuracy === 0;
+}
+
+export function budgetTable({ budgets }: Audit): Table {
+  return tableOf(budgets, [
+    { title: "eps", cell: ({ eps }) => String(eps) },
+    {
+      title: "certified",
+      cell: (own) => (isUncertified(own) ? "not certified" : percentText(own.certifiedAccuracy)),
+    },
+    { title: "attacked", cell: ({ attackedAccuracy }) => percentText(attackedAccuracy) },
+    { title: "undecided", cell: (own) => percentText(own.attackedAccuracy - own.certifiedAccuracy) },
+    { title: "textbook PGD", cell: ({ textbookAccuracy }) => percentText(textbookAccuracy) },
+  ]);
+}
+
+export function describeBudgets({ units, box }: Subject): string {
+  return `A budget is the most that each input may change (L∞), in ${units}; ${describeBox(box)}.`;
+}
+
+export function reasonsNotCertified({ budgets }: Audit): string[] {
+  const reasons = new Set(budgets.flatMap(({ notCertified }) => notCertified ?? []));
+  return [...reasons].map((reason) => `Not certified: ${reason}.`);
+}
+
+export function auditText(subject: Subject, audit: Audit): string {
+  const { model, source, data } = subject;
+  const verdict = audit.warnings.length === 0 ? ["No sign of masked gradients."] : [];
+  return [
+    wrap(`${model} on ${plural(data.rows, "example")} of ${source}: accuracy ${percentText(audit.accuracy)}`),
+    wrap(describeBudgets(subject)),
+    `\n${textTable(budgetTable(audit))}\n`,
+    ...[READING, ...reasonsNotCertified(audit), ...verdict].map((text) => wrap(text)),
+    ...(audit.warnings.length > 0
+      ? [wrap(`Warnings: ${audit.warnings.map(({ code }) => code).join(", ")}`)]
+      : []),
+  ].join("\n");
+}
+
+export function auditJson({ data, units, box }: Subject, { accuracy, budgets, warnings }: Audit): object {
+  return {
+    accuracy,
+    budgets: budgets.map(({ examples, ...figures }) => ({
+      ...figures,
+      undecided: countStatus(examples, "undecided"),
+    })),
+    warnings,
+    examples: data.rows,
+    norm: "linf",
+    units,
+    box: boxAsJson(box),
+  };
+}

@@ -1,0 +1,72 @@
+/** Pictures of adversarial examples and of a network's first weights. */
+import type { AuditOutcome } from "../../attacks/audit/audit.ts";
+import { isBounded } from "../../attacks/box.ts";
+import { distanceBetween } from "../../attacks/norms.ts";
+import type { AttackOutcome } from "../../attacks/run.ts";
+import { inputRows, pickRows } from "../../core/dataset.ts";
+import { imageGrid, pictureShape } from "../../data/images/grid.ts";
+import type { Image } from "../../data/images/image.ts";
+import type { Subject } from "./subject.ts";
+
+const COLUMNS = 10;
+const MOST_NEURONS = 40;
+/** A tile is enlarged to about this many pixels a side. */
+const TILE_SIDE = 84;
+
+export type Found = Extract<AttackOutcome, { status: "found" }> & { readonly row: number };
+
+/** Undefined for a table, even if its columns happen to fill a square. */
+export function tileShape({ data, guider }: Subject): [1 | 3, number, number] | undefined {
+  const shape = [data.shape, guider.network.inputs.shape].find((own) => own.length > 1);
+  return shape && pictureShape(shape);
+}
+
+function layout(
+  shape: readonly number[],
+  tiles: number,
+): { shape: readonly number[]; columns: number; zoom: number } {
+  const zoom = Math.max(1, Math.floor(TILE_SIDE / Math.max(shape[1], shape[2])));
+  return { shape, zoom, columns: Math.min(tiles, COLUMNS) };
+}
+
+/** As many of the broken examples as one picture shows. */
+export function firstFound(outcomes: readonly (AttackOutcome | AuditOutcome)[]): Found[] {
+  return outcomes.flatMap((own, row) => (own.status === "found" ? [{ ...own, row }] : [])).slice(0, COLUMNS);
+}
+
+/** Three rows: the originals, the adversarial examples and their differences. */
+export function adversarialGrid(subject: Subject, found: readonly Found[]): Image | undefined {
+  const shape = tileShape(subject);
+  if (!shape || found.length === 0) return undefined;
+  const originals = inputRows(
+    pickRows(
+      subject.data,
+      found.map(({ row }) => row),
+    ),
+  );
+  const changed = found.map(({ adversarial }) => adversarial);
+  const reach = Math.max(...changed.map((own, i) => distanceBetween("linf", own, originals[i])));
+  const differences = changed.map((own, i) => ({
+    values: own.map((value, input) => value - originals[i][input]),
+    signed: true,
+    range: [-reach, reach] as const,
+  }));
+  const range = isBounded(subject.box) ? subject.box : "all";
+  return imageGrid([...originals, ...changed, ...differences], { ...layout(shape, found.length), range });
+}
+
+/** One tile for each of the first neurons that the whole picture feeds. */
+export async function firstWeightsGrid(subject: Subject): Promise<Image | undefined> {
+  const { guider } = subject;
+  const shape = tileShape(subject);
+  const { inputs, connections } = guider.network;
+  const first = connections.find(
+    ({ from, pattern }) => pattern === "dense" && String(from) === String(inputs),
+  );
+  if (!shape || !first) return undefined;
+  const weights = await guider.weights(first);
+  const tiles = Array.from({ length: Math.min(first.to.size, MOST_NEURONS) }, (_, neuron) =>
+    Float32Array.from({ length: inputs.size }, (_, input) => weights[input * first.to.size + neuron]),
+  );
+  return imageGrid(tiles, { ...layout(shape, tiles.length), signed: true, range: "each" });
+}
