@@ -9,6 +9,7 @@ import {
   averagePool,
   convolution,
   defineExperiment,
+  defineNeuron,
   dropout,
   fullyConnected,
   LearnGuider,
@@ -16,7 +17,6 @@ import {
   maxPool,
   type Network,
   type NeuronKind,
-  nmiRelu,
   quantize,
   relu,
   type Stage,
@@ -26,8 +26,10 @@ import {
 } from "axonlab";
 import { loadImages, trainClassifier } from "./image-classifier.ts";
 
-const TENT_HEIGHT = 8;
 const CALIBRATION_ROWS = 512;
+
+/** A ReLU that turns back at its peak. Unlike nmRelu it has its foot at 0, where weight decay pulls the sums. */
+const tent = defineNeuron({ name: "tent", params: { peak: 2 }, value: "max(peak - abs(s - peak), 0)" });
 
 /** Which of the 6 maps each of the 16 reads: runs of three and of four, two opposite pairs, and all. */
 const C3_TABLE = [
@@ -40,18 +42,16 @@ const C3_TABLE = [
 interface Variant {
   readonly neuron: NeuronKind;
   readonly pool: Stage;
-  /** Where the hidden sums start: for a tent, at the foot of its rising side. */
-  readonly bias?: number;
   readonly connections?: readonly (readonly number[])[];
 }
 
-function lenet({ neuron, pool, bias, connections }: Variant, rate: number, classes: number): Stage[] {
+function lenet({ neuron, pool, connections }: Variant, rate: number, classes: number): Stage[] {
   return [
-    [convolution({ channels: 6, kernel: 5, padding: "same", bias }), neuron, pool],
-    [convolution({ channels: 16, kernel: 5, bias, connections }), neuron, pool],
+    [convolution({ channels: 6, kernel: 5, padding: "same" }), neuron, pool],
+    [convolution({ channels: 16, kernel: 5, connections }), neuron, pool],
     dropout({ rate }),
-    fullyConnected(120, neuron, { bias }),
-    fullyConnected(84, neuron, { bias }),
+    fullyConnected(120, neuron),
+    fullyConnected(84, neuron),
     fullyConnected(classes),
   ];
 }
@@ -74,11 +74,7 @@ export default defineExperiment({
   seeds: 3,
   configurations: {
     relu: { neuron: relu(), pool: maxPool({ kernel: 2 }) },
-    "non-monotonic": {
-      neuron: nmiRelu({ max: TENT_HEIGHT }),
-      pool: maxPool({ kernel: 2 }),
-      bias: -TENT_HEIGHT,
-    },
+    "non-monotonic": { neuron: tent(), pool: maxPool({ kernel: 2 }) },
     classic: { neuron: tanh(), pool: averagePool({ kernel: 2, trained: true }), connections: C3_TABLE },
   },
   published: { classic: { accuracy: { mean: 99.05 } } },

@@ -7,6 +7,7 @@ const softsign = defineNeuron({ name: "softsign", value: "s / (1 + abs(s))" });
 export default defineExperiment({
   description: "An LSTM that reads MNIST row by row: standard, with other neurons, and with truncated error",
   settings: { epochs: 3, units: 64, learningRate: 0.01, weightDecay: 0.01, tune: false, data: "" },
+  seeds: 3,
   configurations: {
     lstm: {},
     softsign: { candidate: softsign(), output: softsign() },
