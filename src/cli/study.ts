@@ -15,9 +15,11 @@ import type { StudyFlags } from "./study-flags.ts";
 
 const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 } as const;
 
-/** An experiment by name or path, or one built from arguments. */
-export function openExperiment(wanted: string | ExperimentSource): Promise<LoadedExperiment> {
-  if (typeof wanted !== "string") return loadExperiment(wanted);
+/** An experiment by name or path, one to be built from arguments, or one that is loaded already. */
+type Wanted = string | ExperimentSource | LoadedExperiment;
+
+export async function openExperiment(wanted: Wanted): Promise<LoadedExperiment> {
+  if (typeof wanted !== "string") return "code" in wanted ? wanted : loadExperiment(wanted);
   if (hideCredentials(wanted) === wanted) return findExperiment(wanted);
   throw new InputError("expected an experiment, but got an address; that goes after --queue");
 }
@@ -54,10 +56,7 @@ export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>
 }
 
 /** Runs or continues a study, prints its summary, writes its report and sets the exit code. */
-export async function runAndReport(
-  wanted: string | ExperimentSource,
-  flags: StudyFlags,
-): Promise<StudyResult> {
+export async function runAndReport(wanted: Wanted, flags: StudyFlags): Promise<StudyResult> {
   const progress = new Progress();
   const study = (): Promise<StudyResult> =>
     runWithFlags(wanted, flags, progress).finally(() => progress.stop());
@@ -86,11 +85,7 @@ export async function runAndReport(
   return result;
 }
 
-async function runWithFlags(
-  wanted: string | ExperimentSource,
-  flags: StudyFlags,
-  progress: Progress,
-): Promise<StudyResult> {
+async function runWithFlags(wanted: Wanted, flags: StudyFlags, progress: Progress): Promise<StudyResult> {
   if (flags.out === "") throw new InputError("--out needs the name of a folder");
   const queue = flags.queue === undefined ? undefined : parseQueueAddress(flags.queue);
   const config = await readConfig();

@@ -23,6 +23,17 @@ export async function saveModel(path: string, guider: Trained, options: SaveOpti
   await writeAtomically(path, bytes);
 }
 
+/** Writes a guider's forward pass as an ONNX file with a dynamic batch axis. A layer with no ONNX form is refused by name. */
+export async function saveOnnx(
+  path: string,
+  guider: Trained,
+  options: Pick<SaveOptions, "preprocessing"> = {},
+): Promise<void> {
+  checkKeys("saveOnnx", options, ["preprocessing"]);
+  const { encodeOnnx } = await import("./onnx/export.ts");
+  await writeAtomically(path, await encodeOnnx(guider, options.preprocessing));
+}
+
 async function readBytes(path: string): Promise<Uint8Array> {
   const refuse = (error: unknown): never => {
     throw fileError("read", path, error);
@@ -38,15 +49,23 @@ function looksLikeJson(bytes: Uint8Array): boolean {
   return bytes.subarray(0, 1024).find((byte) => byte > 0x20 && byte < 0x7f) === "{".charCodeAt(0);
 }
 
+/** An ONNX file opens with its field 1, a small version number. */
+function looksLikeOnnx(bytes: Uint8Array): boolean {
+  return bytes[0] === 0x08 && bytes[1] < 0x20;
+}
+
 async function decode(path: string, bytes: Uint8Array, operations: OperationFactories): Promise<Model> {
   if (looksLikeSafetensors(bytes)) return decodeModel(bytes, operations);
+  if (looksLikeOnnx(bytes)) return (await import("./onnx/import.ts")).decodeOnnx(bytes);
   if (looksLikeJson(bytes)) {
     if (bytes.length > LARGEST_JSON)
       throw new InputError(`it has ${bytes.length} bytes; the limit for JSON is ${LARGEST_JSON}`);
     const { readDenseJson } = await import("./dense-json.ts");
     return { network: readDenseJson(await readText(path)) };
   }
-  throw new InputError(bytes.length === 0 ? "the file is empty" : "it is not a safetensors or JSON model");
+  throw new InputError(
+    bytes.length === 0 ? "the file is empty" : "it is not a safetensors, ONNX or JSON model",
+  );
 }
 
 /**

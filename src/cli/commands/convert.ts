@@ -18,6 +18,10 @@ interface Conversion {
 /** Tried in this order. */
 const CONVERSIONS: readonly { what: string; load: () => Promise<Conversion> }[] = [
   {
+    what: "a model (safetensors, ONNX or dense JSON), to .safetensors or .onnx",
+    load: () => import("../convert/models.ts"),
+  },
+  {
     what: "a results folder or a log, to a folder or a .log file in ONNLab's layout",
     load: () => import("../convert/logs.ts"),
   },
@@ -34,7 +38,8 @@ ${CONVERSIONS.map(({ what }) => `  ${what}`).join("\n")}
 Examples:
   axonlab convert results/exp_mnist_attacks raw_data
   axonlab convert results/exp_mnist_attacks relu.log --only ReLU-32
-  axonlab convert survey.arff survey.csv`;
+  axonlab convert survey.arff survey.csv
+  axonlab convert model.safetensors model.onnx`;
 
 async function convert(input: string, out: string, flags: ConvertFlags): Promise<void> {
   for (const { load } of CONVERSIONS) {
@@ -52,7 +57,7 @@ export function addConvertCommand(program: Command): void {
     .argument("<in>", "what to read")
     .argument("<out>", "where to write")
     .option("--only <names>", "of a log, only these configurations, parted by commas", repeated)
-    .option("--force", "replace a data file, or logs that hold other runs")
+    .option("--force", "replace a model, a data file, or logs that hold other runs")
     .addHelpText("after", HELP)
     .action(convert);
   addReadOptions(command);

@@ -1,0 +1,82 @@
+/** Reads a file for a model that has no preprocessing, and so knows its inputs only by their number. */
+import type { Network } from "../../core/network.ts";
+import { sharedFloats } from "../../data/arrays.ts";
+import type { Column } from "../../data/columns.ts";
+import { packBytes, usableRows, writeNumbers } from "../../data/encode.ts";
+import type { AppliedData, ApplyOptions } from "../../data/load.ts";
+import { readTable } from "../../data/read.ts";
+import { chooseRoles, pixelShape } from "../../data/roles.ts";
+import { rowRange } from "../../data/split.ts";
+import type { Table } from "../../data/table.ts";
+import { quote } from "../../data/text/cells.ts";
+import { InputError } from "../../support/errors.ts";
+
+function sortColumns(
+  table: Table,
+  width: number,
+  label: string | undefined,
+  notes: string[],
+): { inputs: readonly Column[]; label?: Column } {
+  const { path, columns, labels = [] } = table;
+  const labelled = label !== undefined || labels.length > 0 || columns.length === width + 1;
+  const roles = labelled ? chooseRoles(table, { label }) : undefined;
+  const inputs = roles?.inputs ?? columns;
+  if (inputs.length !== width) {
+    throw new InputError(
+      `${path} has ${inputs.length} columns of inputs, but the model takes ${width}; --label and --ignore set columns aside`,
+    );
+  }
+  const worded = inputs.find((column) => column.categories);
+  if (worded) {
+    throw new InputError(
+      `${path}: the column ${quote(worded.name)} holds words, and the model has no preprocessing to turn them into numbers`,
+    );
+  }
+  notes.push(...(roles?.notes ?? []));
+  return { inputs, label: roles?.labels[0] };
+}
+
+/** Pixels are divided by 255, as `attack` and `audit` do; other numbers stay as they are. */
+export async function readPlainRows(
+  network: Network,
+  path: string,
+  options: ApplyOptions & { readonly label?: string },
+): Promise<AppliedData> {
+  const { missing = "error", testPart } = options;
+  if (missing === "mean" || missing === "median")
+    throw new InputError(
+      `the model has no preprocessing, and so no ${missing} to fill in; use --missing drop`,
+    );
+  const table = await readTable(path, options);
+  const notes = [...table.notes];
+  const { shape, size: width } = network.inputs;
+  const { inputs, label } = sortColumns(table, width, options.label, notes);
+  const all = rowRange(testPart ? table.rows - (table.testRows ?? table.rows) : 0, table.rows);
+  const rows = usableRows(table, all, { inputs, labels: [] }, missing, notes);
+
+  const classes = network.outputs.size;
+  const isClass = (value: number): boolean => Number.isInteger(value) && value >= 0 && value < classes;
+  // Words say nothing of which output they belong to.
+  const scorable =
+    label && !label.categories && classes > 1 && rows.every((row) => isClass(label.values[row]));
+  if (label && !scorable)
+    notes.push(`${quote(label.name)} does not number the model's outputs from 0, so nothing is scored`);
+  const labels = scorable ? rows.map((row) => label.values[row]) : undefined;
+  const described = { rows: rows.length, shape, labels };
+
+  const pixels = pixelShape(table, inputs);
+  notes.push(
+    `the model has no preprocessing: it gets the columns in the file's order, ${pixels ? "divided by 255" : "unscaled"}`,
+  );
+  if (pixels) {
+    const columns = inputs.map(({ values }) => values);
+    return {
+      data: { ...described, inputs: packBytes(columns, rows), scale: 1 / 255 },
+      sourceRows: rows,
+      notes,
+    };
+  }
+  const sink = { table, rows, into: sharedFloats(rows.length * width), width };
+  for (const [i, input] of inputs.entries()) writeNumbers(sink, i, input, { center: 0, spread: 1 });
+  return { data: { ...described, inputs: sink.into }, sourceRows: rows, notes };
+}

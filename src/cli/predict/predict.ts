@@ -1,0 +1,153 @@
+/** The work of `axonlab predict`. */
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import type { BackendName } from "../../backends/select.ts";
+import type { Network } from "../../core/network.ts";
+import { layersOf } from "../../core/neurons.ts";
+import { formatCount } from "../../data/limits.ts";
+import { type AppliedData, applyPreprocessing } from "../../data/load.ts";
+import { type MissingPolicy, outputNames, restoreTargets, taskOf } from "../../data/preprocessing.ts";
+import { delimitedCell } from "../../data/save.ts";
+import { openSource } from "../../data/source.ts";
+import { sizeOf } from "../../kernels/program.ts";
+import { loadModel } from "../../models/files.ts";
+import type { Model } from "../../models/model.ts";
+import { readConfig } from "../../study/config.ts";
+import { InputError } from "../../support/errors.ts";
+import { writeAtomically } from "../../support/files.ts";
+import { LearnGuider } from "../../training/guider.ts";
+import { predictedClass } from "../../training/metrics.ts";
+import { printNotes, readOptions } from "../data-options.ts";
+import { describeScores, scoreOutputs } from "../train/scores.ts";
+import { readPlainRows } from "./plain-rows.ts";
+
+export interface PredictFlags {
+  readonly out?: string;
+  readonly force?: boolean;
+  readonly probabilities?: boolean;
+  readonly outputs?: boolean;
+  readonly testPart?: boolean;
+  readonly label?: string;
+  readonly missing?: MissingPolicy;
+  readonly backend?: BackendName;
+}
+
+/** Some columns of the result, and their cells for one row of outputs. */
+interface Columns {
+  readonly titles: readonly string[];
+  cells(outputs: Float32Array): readonly string[];
+}
+
+function numberCells(values: ArrayLike<number>, digits = 7): string[] {
+  return Array.from(values, (value) => String(Number(value.toPrecision(digits))));
+}
+
+function endsInSoftmax(network: Network): boolean {
+  return layersOf(network.outputs).every(
+    ({ role }) => role.type === "operation" && role.operation.name === "softmax",
+  );
+}
+
+function softmaxOf(outputs: Float32Array): Float64Array {
+  const top = outputs[predictedClass(outputs)];
+  const shares = Float64Array.from(outputs, (value) => Math.exp(value - top));
+  const total = shares.reduce((sum, share) => sum + share);
+  return shares.map((share) => share / total);
+}
+
+function columnsOf({ network, preprocessing }: Model, flags: PredictFlags): Columns[] {
+  const { size } = network.outputs;
+  const names = preprocessing
+    ? outputNames(preprocessing)
+    : Array.from({ length: size }, (_, i) => String(i));
+  const classifies = preprocessing ? taskOf(preprocessing) === "classification" : size > 1;
+  if (flags.probabilities && !classifies)
+    throw new InputError("--probabilities needs a model that has an output for each of several classes");
+  const amounts: Columns = {
+    titles: size === 1 ? ["prediction"] : names,
+    // A target may be large beside its spread, as a year is, and then needs more digits than a float32 has.
+    cells: (outputs) =>
+      preprocessing ? numberCells(restoreTargets(preprocessing, outputs), 10) : numberCells(outputs),
+  };
+  const classCells = names.map(delimitedCell);
+  const classes: Columns = {
+    titles: ["prediction"],
+    cells: (outputs) => [classCells[predictedClass(outputs)]],
+  };
+  const normalized = endsInSoftmax(network);
+  const probabilities: Columns = {
+    titles: names.map((name) => `p(${name})`),
+    cells: (outputs) => numberCells(normalized ? outputs : softmaxOf(outputs), 6),
+  };
+  const raw: Columns = {
+    titles: names.map((name) => `output(${name})`),
+    cells: (outputs) => numberCells(outputs),
+  };
+  return [
+    classifies ? classes : amounts,
+    ...(flags.probabilities ? [probabilities] : []),
+    ...(flags.outputs ? [raw] : []),
+  ];
+}
+
+function readRows(
+  { network, preprocessing }: Model,
+  path: string,
+  flags: PredictFlags,
+): Promise<AppliedData> {
+  const { missing, testPart, label } = flags;
+  const options = { ...readOptions(flags), missing, testPart };
+  if (!preprocessing) return readPlainRows(network, path, { ...options, label });
+  const [inputs, outputs] = [sizeOf(preprocessing.shape), outputNames(preprocessing).length];
+  if (inputs !== network.inputs.size || outputs !== network.outputs.size) {
+    throw new InputError(
+      `the model's preprocessing is for ${inputs} inputs and ${outputs} outputs, but its network has ${network.inputs.size} and ${network.outputs.size}`,
+    );
+  }
+  return applyPreprocessing(preprocessing, path, options);
+}
+
+/** Earlier predictions are replaced without asking; anything else is not. */
+async function checkOut(out: string, inputs: readonly string[], force: boolean): Promise<void> {
+  if (inputs.some((input) => resolve(input) === resolve(out)))
+    throw new InputError(`${out} is being read, and would be replaced; choose another name`);
+  if (force || !existsSync(out)) return;
+  const { head } = await openSource(out);
+  if (!/^row[,\t]prediction\b/.test(head.toString("latin1", 0, 20)))
+    throw new InputError(`${out} exists already; --force replaces it`);
+}
+
+export async function predict(modelPath: string, path: string, flags: PredictFlags): Promise<void> {
+  const { out, backend = (await readConfig()).backend } = flags;
+  if (out !== undefined) await checkOut(out, [modelPath, path], flags.force ?? false);
+  const model = await loadModel(modelPath);
+  const columns = columnsOf(model, flags);
+  const { data, sourceRows, notes } = await readRows(model, path, flags);
+  printNotes(notes);
+  const guider = await LearnGuider.create(model.network, { backend });
+  const outputs = await guider.predict(data).finally(() => guider.dispose());
+
+  const delimiter = /\.tsv$/i.test(out ?? "") ? "\t" : ",";
+  const header = ["row", ...columns.flatMap(({ titles }) => titles.map(delimitedCell))];
+  const answered = outputs.map((row) => !row.some(Number.isNaN));
+  const lines = outputs.map((row, i) => {
+    const cells = columns.flatMap((column) => column.cells(row));
+    return [sourceRows[i] + 1, ...(answered[i] ? cells : cells.map(() => ""))].join(delimiter);
+  });
+  const text = [header.join(delimiter), ...lines].join("\n");
+  if (out === undefined) console.log(text);
+  else {
+    await writeAtomically(out, `${text}\n`);
+    console.error(`Wrote ${formatCount(lines.length)} predictions to ${out}`);
+  }
+  if (answered.includes(false)) {
+    const first = sourceRows[answered.indexOf(false)] + 1;
+    console.error(
+      `warning: the model's outputs are not numbers for some rows, first for row ${first}; their cells are empty`,
+    );
+  } else if (data.labels || data.targets) {
+    console.error(
+      `Against the file's labels: ${describeScores(scoreOutputs(outputs, data, model.preprocessing))}`,
+    );
+  }
+}
