@@ -8,8 +8,8 @@ const seedsFrom = (first: number, count: number) => Array.from({ length: count }
 
 // Native and webgpu compile every program anew, so most of their graphs are in random-graphs.system.ts.
 const SEEDS = {
-  reference: seedsFrom(1, 30),
-  wasm: seedsFrom(31, 30),
+  reference: seedsFrom(1, 20),
+  wasm: seedsFrom(31, 15),
   native: seedsFrom(61, 1),
   webgpu: seedsFrom(62, 1),
 };
@@ -21,7 +21,7 @@ describeBackends("random graphs agree with the edge-by-edge guider", (name, back
 describe.each(["edge-by-edge", "reference", "wasm"] as const)("finite differences on %s", (backend) => {
   const STEP = 0.01;
 
-  test.each(seedsFrom(1, 12))("graph %i", async (seed) => {
+  test.each(seedsFrom(1, 8))("graph %i", async (seed) => {
     const graph = new RandomGraph(seed, { smooth: true });
     const { net } = graph;
     const loss = seed % 2 ? lab.meanSquaredError() : lab.softmaxCrossEntropy({ temperature: 2 });

@@ -70,7 +70,7 @@ export class ReverseGuiderB2 {
       throw new InputError(`the network has ${outputs.length} outputs, but ${wanted.length} are wanted`);
     }
     const targets = Array.from(wanted, (value, i) => checkNumber(`wanted output ${i}`, value));
-    const pass = new Pass(this.#context, { batch: 1, training: false, hiddenSlopes: false, manual: false });
+    const pass = new Pass(this.#context, { hiddenSlopes: false });
     await pass.forward(this.inputs);
     const misses = pass.activity.rows(outputs, "value").map((value, i) => value - targets[i]);
     pass.addOutputErrors(misses);

@@ -177,8 +177,7 @@ export class EdgeEngine implements Engine {
 
   async #forward(batch: Dataset, mode: Partial<OperationMode>): Promise<Pass> {
     this.#checkBatch(batch.rows);
-    const usual = { batch: batch.rows, training: false, hiddenSlopes: true, manual: false };
-    const pass = new Pass(this.#context, { ...usual, ...mode });
+    const pass = new Pass(this.#context, { ...mode, batch: batch.rows });
     await pass.forward(inputsOf(batch));
     return pass;
   }
@@ -196,7 +195,7 @@ export class EdgeEngine implements Engine {
     const size = this.#selector ? 1 : PREDICTION_BATCH;
     for (let first = 0; first < data.rows; first += size) {
       const batch = sliceRows(data, first, first + size);
-      const pass = await this.#forward(batch, { hiddenSlopes });
+      const pass = await this.#forward(batch, { hiddenSlopes, part: first });
       await visit(pass, batch, first).finally(() => pass.selection.undo());
     }
   }

@@ -29,11 +29,11 @@ export class Pass {
   readonly #context: PassContext;
   readonly #operations = new Map<Layer, OperationProgram>();
 
-  constructor(context: PassContext, mode: OperationMode) {
+  constructor(context: PassContext, mode: Partial<OperationMode>) {
     const { wiring, settings } = context;
     this.#context = context;
-    this.mode = mode;
-    this.activity = new Activity(wiring.cells.length, mode.batch, settings.compensated ?? false);
+    this.mode = { batch: 1, training: false, hiddenSlopes: true, manual: false, part: 0, ...mode };
+    this.activity = new Activity(wiring.cells.length, this.mode.batch, settings.compensated ?? false);
     this.selection = new Selection(this.activity);
   }
 
@@ -192,6 +192,7 @@ export class Pass {
       this.#sourcesOf(layer).map((cells) => this.#columns(cells, "value")),
       this.#arraysOf(layer).map((array) => array.values),
       new Random(settings.seed, `noise ${settings.clock.steps} ${layer.name}`).integer(2 ** 32),
+      this.mode.part,
     );
     const cells = wiring.cellsIn(layer);
     for (const [at, value] of values.entries()) {

@@ -4,9 +4,8 @@ import { ProgramBuilder } from "../../compiler/builder.ts";
 import { termOf } from "../../compiler/emitter.ts";
 import { withoutHiddenSlope } from "../../core/neuron-kind.ts";
 import type { Layer } from "../../core/neurons.ts";
-import { countOf, Tensor, without } from "../../core/tensor.ts";
+import { countOf, type Tensor, without } from "../../core/tensor.ts";
 import type { Session } from "../../kernels/backend.ts";
-import { stateBuffer } from "../../kernels/program.ts";
 import { InputError } from "../../support/errors.ts";
 import { writeLoss } from "../compiled/step.ts";
 import type { EngineSettings } from "../engine.ts";
@@ -19,10 +18,12 @@ export type LossProgram = (
 
 /** Arrays hold one neuron's numbers after another's. Weights are listed as in `layer.weights`. */
 export interface OperationProgram {
+  /** `key` seeds the random numbers. */
   forward(
     inputs: readonly Float32Array[],
     weights: readonly Float32Array[],
     key: number,
+    part: number,
   ): Promise<Float32Array>;
   /** Moves running statistics and memory on, and returns the weights as they then are. */
   commit(): Promise<Float32Array[]>;
@@ -36,6 +37,8 @@ export interface OperationMode {
   readonly hiddenSlopes: boolean;
   /** A pass under the caller's control has programs of its own, so that a prediction cannot disturb it. */
   readonly manual: boolean;
+  /** Where the batch starts in a larger one. Each part has its own memory. */
+  readonly part: number;
 }
 
 export class Programs {
@@ -43,7 +46,7 @@ export class Programs {
   readonly #settings: EngineSettings;
   readonly #losses = new Map<string, LossProgram>();
   readonly #operations = new Map<string, OperationProgram>();
-  readonly #memories = new Map<string, Tensor>();
+  readonly #memories = new Map<string, Float32Array>();
 
   constructor(session: Session, settings: EngineSettings) {
     this.#session = session;
@@ -65,9 +68,7 @@ export class Programs {
   }
 
   clearMemory(): void {
-    for (const { buffer, axes } of this.#memories.values()) {
-      this.#session.write(buffer, new Float32Array(countOf(axes)));
-    }
+    this.#memories.clear();
   }
 
   dispose(): void {
@@ -90,13 +91,6 @@ export class Programs {
     };
   }
 
-  #memory(layer: Layer, name: string, neuron: number, batch: number): Tensor {
-    const key = JSON.stringify([layer.name, name, batch]);
-    const memory = this.#memories.get(key) ?? Tensor.over(stateBuffer(neuron * batch), { neuron, batch });
-    this.#memories.set(key, memory);
-    return memory;
-  }
-
   async #compileOperation(layer: Layer, mode: OperationMode): Promise<OperationProgram> {
     if (layer.role.type !== "operation") throw new RangeError(`${layer.name} is not an operation`);
     const { plan, inputs: groups } = layer.role;
@@ -114,6 +108,7 @@ export class Programs {
       ([name, { size }]) => [name, emitter.state({ weight: size })] as const,
     );
     const weights = named.map(([, tensor]) => tensor);
+    const memories = new Map<string, Tensor>();
     const trace = ops.trace(() =>
       plan.build({
         ops,
@@ -121,7 +116,8 @@ export class Programs {
         weights: Object.fromEntries(named),
         training,
         memory: (name, size) => {
-          const memory = this.#memory(layer, name, size, batch);
+          const memory = memories.get(name) ?? perSample(size);
+          memories.set(name, memory);
           const last = emitter.assign(perSample(size), termOf(memory));
           return { last, keep: (next) => ops.update(memory, "next", { next }) };
         },
@@ -148,8 +144,15 @@ export class Programs {
     );
     const backward = await builder.compile();
 
+    const stored = this.#memories;
+    let lastPart = 0;
+    const keyOf = (name: string): string => JSON.stringify([layer.name, name, batch, lastPart]);
     return {
-      async forward(inputValues, weightValues, key): Promise<Float32Array> {
+      async forward(inputValues, weightValues, key, part): Promise<Float32Array> {
+        lastPart = part;
+        for (const [name, memory] of memories) {
+          builder.write(memory, stored.get(keyOf(name)) ?? new Float32Array(countOf(memory.axes)));
+        }
         for (const [i, given] of [...inputValues, ...weightValues].entries()) builder.write(wanted[i], given);
         builder.seedRandom(key);
         await forward.run();
@@ -157,6 +160,7 @@ export class Programs {
       },
       async commit(): Promise<Float32Array[]> {
         await commit.run();
+        for (const [name, memory] of memories) stored.set(keyOf(name), await builder.read(memory));
         return readAll(weights);
       },
       async backward(given): ReturnType<OperationProgram["backward"]> {
