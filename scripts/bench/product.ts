@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { markdownTable, tableOf } from "../../src/analysis/tables/table.ts";
-import { range } from "../../src/backends/cpu/nest.ts";
+import { range } from "../../src/backends/cpu/ranges.ts";
 import { findToolchain, runCompiler } from "../../src/backends/native/toolchain.ts";
 import { ending, noise, view } from "../../src/backends/sample-step.ts";
 import { selectBackend } from "../../src/backends/select.ts";

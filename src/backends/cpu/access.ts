@@ -3,7 +3,8 @@ import type { Counter, Operand, View } from "../../kernels/program.ts";
 import { GOLDEN, MIX_MULTIPLIERS } from "../../kernels/random.ts";
 import { Builder, type Int } from "./builder.ts";
 import { type Target, type Value, ZERO_BYTES } from "./ir.ts";
-import { isContiguous, movesAlong, type Place, range } from "./nest.ts";
+import { isContiguous, movesAlong, type Place } from "./nest.ts";
+import { range } from "./ranges.ts";
 import { bytesPerElement, mayPad, type Signature } from "./signature.ts";
 import { Vectors } from "./vectors.ts";
 

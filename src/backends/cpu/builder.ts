@@ -30,6 +30,7 @@ export interface Variable {
 export class Builder {
   readonly target: Target;
   readonly #scopes: Scope[] = [{ body: [], known: new Map(), guard: 0 }];
+  readonly #constants = new Map<number, Value>();
   #count = 0;
 
   constructor(target: Target) {
@@ -47,15 +48,21 @@ export class Builder {
   }
 
   #value(int: Int): Value {
-    return typeof int === "number" ? this.pure("int.constant", [], [int]) : int;
+    if (typeof int !== "number") return int;
+    const value = this.#constants.get(int) ?? this.#append("int.constant", [], [int], 0);
+    this.#constants.set(int, value);
+    return value;
   }
 
   /** An operation whose result depends on its arguments alone. */
   pure(op: Op, operands: readonly Int[] = [], data: readonly number[] = [], leastDepth = 0): Value {
     const args = operands.map((operand) => this.#value(operand));
-    const depth = Math.max(leastDepth, ...args.map((arg) => arg.depth));
+    let [depth, key] = [leastDepth, `${op}:${data}`];
+    for (const arg of args) {
+      depth = Math.max(depth, arg.depth);
+      key += ` ${arg.id}`;
+    }
     const { known } = this.#scopes[depth];
-    const key = `${op} ${args.map((arg) => arg.id)} ${data}`;
     const value = known.get(key) ?? this.#append(op, args, data, depth);
     known.set(key, value);
     return value;
@@ -69,46 +76,43 @@ export class Builder {
 
   /** Reads memory that the routine has not written. */
   load(op: Op, addresses: readonly Int[], ...data: number[]): Value {
-    const parts = addresses.map(splitConstant);
-    const bases = parts.map(([base]) => base ?? 0);
-    return this.pure(
-      op,
-      bases,
-      [...parts.map(([, offset]) => offset), ...data],
-      this.#scopes[this.#depth].guard,
-    );
+    const bases = addresses.map((address) => baseOf(address) ?? 0);
+    return this.pure(op, bases, addresses.map(constantOf).concat(data), this.#scopes[this.#depth].guard);
   }
 
   /** Reads a whole vector that the routine itself has stored. */
   reload(address: Int): Value {
-    const [base = 0, offset] = splitConstant(address);
-    return this.pinned("vec.load", [base], [offset, this.target.lanes]);
+    return this.pinned("vec.load", [baseOf(address) ?? 0], [constantOf(address), this.target.lanes]);
   }
 
   store(op: Op, address: Int, value: Int, ...data: number[]): void {
-    const [base = 0, offset] = splitConstant(address);
-    this.pinned(op, [base, value], [offset, ...data]);
+    this.pinned(op, [baseOf(address) ?? 0, value], [constantOf(address), ...data]);
   }
 
   prefetch(address: Int): void {
-    const [base = 0, offset] = splitConstant(address);
-    if (this.target.prefetches) this.pinned("do.prefetch", [base], [offset]);
+    if (this.target.prefetches) this.pinned("do.prefetch", [baseOf(address) ?? 0], [constantOf(address)]);
   }
 
   /** Adds the terms that change least often first, and constants last. */
   sum(...terms: readonly Int[]): Int {
-    const parts = terms.map(splitConstant);
-    const constant = parts.reduce((total, [, offset]) => total + offset, 0);
-    const values = parts.flatMap(([base]) => base ?? []).sort((a, b) => a.depth - b.depth);
+    const values: Value[] = [];
+    let constant = 0;
+    for (const term of terms) {
+      const base = baseOf(term);
+      if (base) values.push(base);
+      constant += constantOf(term);
+    }
     if (values.length === 0) return constant;
-    const total = values.reduce((a, b) => this.pure("int.add", [a, b]));
+    const total = values.sort((a, b) => a.depth - b.depth).reduce((a, b) => this.pure("int.add", [a, b]));
     return constant === 0 ? total : this.pure("int.add", [total, constant]);
   }
 
   times(int: Int, factor: number): Int {
-    const [base, offset] = splitConstant(int);
-    if (!base || factor === 0) return offset * factor + 0;
-    return this.sum(factor === 1 ? base : this.pure("int.mul", [base, factor]), offset * factor);
+    const base = baseOf(int);
+    const constant = constantOf(int) * factor + 0;
+    if (!base || factor === 0) return constant;
+    const product = factor === 1 ? base : this.pure("int.mul", [base, factor]);
+    return constant === 0 ? product : this.pure("int.add", [product, constant]);
   }
 
   difference(a: Int, b: Int): Int {
@@ -196,8 +200,17 @@ export class Builder {
   }
 }
 
-function splitConstant(int: Int): [base: Value | undefined, offset: number] {
-  if (typeof int === "number") return [undefined, int];
-  const hasConstant = int.op === "int.add" && int.args[1].op === "int.constant";
-  return hasConstant ? [int.args[0], int.args[1].data[0]] : [int, 0];
+function endsInConstant(value: Value): boolean {
+  return value.op === "int.add" && value.args[1].op === "int.constant";
+}
+
+/** An int is the sum of its base, if it has one, and its constant. */
+function baseOf(int: Int): Value | undefined {
+  if (typeof int === "number") return undefined;
+  return endsInConstant(int) ? int.args[0] : int;
+}
+
+function constantOf(int: Int): number {
+  if (typeof int === "number") return int;
+  return endsInConstant(int) ? int.args[1].data[0] : 0;
 }

@@ -6,7 +6,8 @@ import { type Operand, sizeOf } from "../../kernels/program.ts";
 import { NO_AXIS } from "./access.ts";
 import { arithmeticCost } from "./expression.ts";
 import type { Target } from "./ir.ts";
-import { CACHED_FLOATS, footprintOf, isContiguous, movesAlong, type Nest, range } from "./nest.ts";
+import { CACHED_FLOATS, footprintOf, isContiguous, movesAlong, type Nest } from "./nest.ts";
+import { range } from "./ranges.ts";
 import type { Tiling } from "./tile.ts";
 
 export interface Estimate {

@@ -4,7 +4,8 @@ import { NO_AXIS } from "./access.ts";
 import { accessCycles, cheapest, type Estimate, orderOf, SLOT } from "./costs.ts";
 import { arithmeticCost } from "./expression.ts";
 import type { Target } from "./ir.ts";
-import { type Fold, foldLength, footprintOf, isView, movesAlong, type Nest, range } from "./nest.ts";
+import { type Fold, foldLength, footprintOf, isView, movesAlong, type Nest } from "./nest.ts";
+import { range } from "./ranges.ts";
 import { crowds } from "./rewrite.ts";
 
 /** The cycles that a sum waits for its last term. */

@@ -1,5 +1,5 @@
 /** The inner loops of a nest, which fold a tile of points in registers. */
-import type { View } from "../../kernels/program.ts";
+import type { Operand, View } from "../../kernels/program.ts";
 import type { Access, Points } from "./access.ts";
 import type { Int, Variable } from "./builder.ts";
 import { evaluate } from "./expression.ts";
@@ -10,6 +10,8 @@ import type { Filling, Tiles, Tiling } from "./tile.ts";
 
 /** One vector of a tile. */
 interface Cell {
+  /** From the tile's origin. */
+  readonly step: readonly Int[];
   readonly points: Points;
   readonly total: Variable;
   /** For `argmax`, as integers. */
@@ -45,19 +47,17 @@ export class Folding implements Filling {
     const firstPosition = rowStarts ? access.entry(rowStarts, origin) : 0;
     const steps = this.#tiles.vectors();
     const tile = steps.map((step) => this.#tiles.from(origin, step));
-    this.#cells = tile.map((points) => ({
+    this.#cells = tile.map((points, i) => ({
+      step: steps[i].at,
       points,
       total: code.variable(resumes ? access.read(initial, points) : v.of(this.#neutral)),
       best: code.variable(v.integer(reduction === "argmax" ? firstPosition : 0)),
     }));
     if (this.#fold.isMatmul) this.#tiles.prefetch(tile);
     this.#enter(this.#nest.rank, origin, 0);
-    this.#cells.forEach(({ total, best }, i) => {
-      this.#tiles.park(
-        steps[i].at,
-        reduction === "argmax" ? v.apply("vec.convert", best.get()) : total.get(),
-      );
-    });
+    for (const { step, total, best } of this.#cells) {
+      this.#tiles.park(step, reduction === "argmax" ? v.apply("vec.convert", best.get()) : total.get());
+    }
   }
 
   /** The factors whose padding is the same over the tile, and is decided just outside the loop over `axis`. */
@@ -105,10 +105,17 @@ export class Folding implements Filling {
     const access = this.#access;
     const v = access.vectors;
     const { reduction, term } = this.#fold;
-    for (const { points, total, best } of this.#cells) {
+    // Cells in one row or column read the same vector, and working out its address again is slow.
+    const known = new Map<string, Value>();
+    const read = (operand: Operand, points: Points, step: readonly Int[]): Value => {
+      const key = `${term.operands.indexOf(operand)} ${step.filter((_, axis) => movesAlong(operand, axis))}`;
+      if (!known.has(key)) known.set(key, access.read(operand, points));
+      return known.get(key) as Value;
+    };
+    for (const { step, points, total, best } of this.#cells) {
       const here = points.at.map((int, axis) => (axis < this.#nest.rank ? int : at[axis]));
       const lanes = innerLanes > 0 ? { axis: this.#tiling.laneAxis, count: innerLanes } : points;
-      const [value, factor] = evaluate(v, term, (operand) => access.read(operand, { ...lanes, at: here }));
+      const [value, factor] = evaluate(v, term, (operand) => read(operand, { ...lanes, at: here }, step));
       const before = total.get();
       let after: Value;
       if (reduction === "sum") after = factor ? v.mulAdd(value, factor, before) : v.add(before, value);

@@ -9,6 +9,7 @@ import {
   type View,
 } from "../../kernels/program.ts";
 import { type Expression, expressionOf } from "./expression.ts";
+import { range } from "./ranges.ts";
 
 /** Anything with an offset and strides. */
 export type Place = View | Counter;
@@ -40,15 +41,6 @@ export interface Nest {
 export const CACHE_LINE_FLOATS = 16;
 /** The floats that can be read again and again without leaving a core's second-level cache. */
 export const CACHED_FLOATS = 96 * 1024;
-
-export function range(from: number, to: number): number[] {
-  return Array.from({ length: to - from }, (_, i) => from + i);
-}
-
-/** 0, step, 2·step and so on, below `end`. */
-export function stepsUpTo(end: number, step: number): number[] {
-  return range(0, Math.ceil(end / step)).map((i) => i * step);
-}
 
 export function isView(operand: Operand): operand is View {
   return "buffer" in operand;

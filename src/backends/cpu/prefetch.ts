@@ -6,7 +6,8 @@ import type { View } from "../../kernels/program.ts";
 import { Access } from "./access.ts";
 import type { Int } from "./builder.ts";
 import type { Routine, Target } from "./ir.ts";
-import { CACHE_LINE_FLOATS, isContiguous, isView, movesAlong, type Nest, pointsOf, range } from "./nest.ts";
+import { CACHE_LINE_FLOATS, isContiguous, isView, movesAlong, type Nest, pointsOf } from "./nest.ts";
+import { range } from "./ranges.ts";
 import { bytesPerElement, isDataSet, type Signature } from "./signature.ts";
 
 /** More would push the first rows out of the cache before they are read. */

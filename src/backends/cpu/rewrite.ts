@@ -10,11 +10,10 @@ import {
   movesAlong,
   type Nest,
   pointsOf,
-  range,
   simplified,
   sliced,
-  stepsUpTo,
 } from "./nest.ts";
+import { range, stepsUpTo } from "./ranges.ts";
 
 /** Rows that lie a multiple of this apart crowd into a few sets of each cache. */
 const CROWDING_STRIDE = 256;

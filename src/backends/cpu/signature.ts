@@ -1,5 +1,5 @@
 /** Separates what shapes a routine's code from what it is handed at each call: buffers and offsets. */
-import type { Buffer } from "../../kernels/program.ts";
+import type { Buffer, Values, View } from "../../kernels/program.ts";
 
 /** A number, or with a buffer the address of its element `offset`. */
 export interface Argument {
@@ -17,13 +17,13 @@ export interface Signature {
 
 const SMALLEST_DATA_SET_BYTES = 2 ** 20;
 
-const negativeEntries = new WeakMap<Buffer, boolean>();
+const negativeEntries = new WeakMap<Values, boolean>();
 
 /** Whether an index table may hold negative entries. */
 export function mayPad(table: Buffer): boolean {
   if (table.role !== "constant") return true;
-  const known = negativeEntries.get(table) ?? table.data.some((entry) => entry < 0);
-  negativeEntries.set(table, known);
+  const known = negativeEntries.get(table.data) ?? table.data.some((entry) => entry < 0);
+  negativeEntries.set(table.data, known);
   return known;
 }
 
@@ -32,20 +32,32 @@ export function isDataSet(buffer: Buffer): boolean {
   return buffer.role === "constant" && bytesOf(buffer) >= SMALLEST_DATA_SET_BYTES;
 }
 
+/** Whether a value is a primitive or a list of numbers. */
+function isFlat(value: unknown): boolean {
+  return typeof value !== "object" || (Array.isArray(value) && typeof value[0] === "number");
+}
+
 /** `description` is plain data with places in it, each of which must be an object of its own. */
 export function signatureOf(description: object): Signature {
   const args: Argument[] = [];
   const slots = new Map<object, number>();
-  const write = (node: unknown): string => {
-    if (typeof node !== "object" || node === null) return String(node);
-    if (Array.isArray(node)) return `[${node.map(write)}]`;
-    const { buffer, offset, stream, ...rest } = node as Partial<Argument> & { stream?: number };
+  let key = "";
+  const write = (node: Record<string, unknown>): void => {
+    const { buffer, offset, stream } = node as Partial<Argument> & { stream?: number };
     const handed = offset ?? stream;
     if (handed !== undefined) slots.set(node, args.push({ buffer, offset: handed }) - 1);
-    const type = buffer?.type === "i32" && mayPad(buffer) ? "signed" : (buffer?.type ?? "");
-    return `${type}{${Object.entries(rest).map(([name, value]) => `${name}:${write(value)}`)}}`;
+    key += `${buffer?.type ?? ""}{`;
+    for (const name of Object.keys(node)) {
+      const value = node[name];
+      if (name === "buffer" || name === "offset" || name === "stream") continue;
+      key += name === "table" && mayPad((value as View).buffer) ? "padded table" : name;
+      if (isFlat(value)) key += `:${value};`;
+      else write(value as Record<string, unknown>);
+    }
+    key += "}";
   };
-  return { key: write(description), args, slots };
+  write(description as Record<string, unknown>);
+  return { key, args, slots };
 }
 
 export function bytesPerElement(buffer: Buffer): number {

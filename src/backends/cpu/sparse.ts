@@ -8,7 +8,8 @@ import type { View } from "../../kernels/program.ts";
 import { Access, NO_AXIS } from "./access.ts";
 import type { Int } from "./builder.ts";
 import type { Routine, Target, Value } from "./ir.ts";
-import { CACHED_FLOATS, factorsOf, isContiguous, movesAlong, type Nest, range, stepsUpTo } from "./nest.ts";
+import { CACHED_FLOATS, factorsOf, isContiguous, movesAlong, type Nest } from "./nest.ts";
+import { range, stepsUpTo } from "./ranges.ts";
 
 import { resumed } from "./rewrite.ts";
 import type { Signature } from "./signature.ts";

@@ -8,15 +8,8 @@ import { Access, onePoint, type Points } from "./access.ts";
 import type { Int } from "./builder.ts";
 import { evaluate } from "./expression.ts";
 import type { Routine, Target, Value } from "./ir.ts";
-import {
-  CACHE_LINE_FLOATS,
-  CACHED_FLOATS,
-  isContiguous,
-  isView,
-  type Nest,
-  pointsOf,
-  stepsUpTo,
-} from "./nest.ts";
+import { CACHE_LINE_FLOATS, CACHED_FLOATS, isContiguous, isView, type Nest, pointsOf } from "./nest.ts";
+import { stepsUpTo } from "./ranges.ts";
 import type { Signature } from "./signature.ts";
 
 export interface Tiling {

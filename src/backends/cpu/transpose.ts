@@ -5,7 +5,8 @@
 import type { Operand } from "../../kernels/program.ts";
 import type { Int } from "./builder.ts";
 import type { Value } from "./ir.ts";
-import { isContiguous, movesAlong, type Nest, range, stepsUpTo } from "./nest.ts";
+import { isContiguous, movesAlong, type Nest } from "./nest.ts";
+import { range, stepsUpTo } from "./ranges.ts";
 import type { Filling, Tiles } from "./tile.ts";
 import type { Vectors } from "./vectors.ts";
 

@@ -1,13 +1,17 @@
 /** Arithmetic on vectors. A plain number stands for that float in every lane. */
 import type { Builder, Int } from "./builder.ts";
 import type { Op, Value } from "./ir.ts";
+import { range } from "./ranges.ts";
 
 export type Vec = Value | number;
 
 const SIGN_BIT = 1 << 31;
+const FLOAT = new Float32Array(1);
+const FLOAT_BITS = new Int32Array(FLOAT.buffer);
 
 export function bitsOf(float: number): number {
-  return new Int32Array(Float32Array.of(float).buffer)[0];
+  FLOAT[0] = float;
+  return FLOAT_BITS[0];
 }
 
 export class Vectors {
@@ -21,13 +25,14 @@ export class Vectors {
 
   /** A constant, given the 32 bits of each lane. */
   perLane(bits: (lane: number) => number): Value {
-    const data = Array.from({ length: this.lanes }, (_, lane) => bits(lane) | 0);
+    const data = range(0, this.lanes).map((lane) => bits(lane) | 0);
     return this.code.pure("vec.constant", [], data);
   }
 
   /** An integer in every lane. */
   integer(int: Int): Value {
-    return typeof int === "number" ? this.perLane(() => int) : this.code.pure("vec.splat", [int]);
+    if (typeof int !== "number") return this.code.pure("vec.splat", [int]);
+    return this.code.pure("vec.constant", [], new Array(this.lanes).fill(int | 0));
   }
 
   of(vec: Vec): Value {
@@ -113,7 +118,7 @@ export class Vectors {
   }
 
   shuffle(a: Value, b: Value, source: (lane: number) => number): Value {
-    const data = Array.from({ length: this.lanes }, (_, lane) => source(lane));
+    const data = range(0, this.lanes).map(source);
     return this.code.pure("vec.shuffle", [a, b], data);
   }
 

@@ -5,7 +5,7 @@
  */
 
 import { setBitsTable, type Target, WORKSPACE_BYTES, ZERO_BYTES } from "../cpu/ir.ts";
-import { range } from "../cpu/nest.ts";
+import { range } from "../cpu/ranges.ts";
 
 const TYPES = `
 typedef __INTPTR_TYPE__ word;

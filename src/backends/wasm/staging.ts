@@ -12,7 +12,8 @@ import {
   type View,
 } from "../../kernels/program.ts";
 import { reachOf } from "../cpu/bounds.ts";
-import { isView, range } from "../cpu/nest.ts";
+import { isView } from "../cpu/nest.ts";
+import { range } from "../cpu/ranges.ts";
 import type { Constant, Resolve } from "../cpu/session.ts";
 import { bytesPerElement, isDataSet } from "../cpu/signature.ts";
 import { ALIGNMENT } from "../cpu/spans.ts";
