@@ -7,7 +7,7 @@ import { InputError } from "../../support/errors.ts";
 import { damaged } from "../safetensors.ts";
 import { type FieldType, type Message, MODEL, type ModelProto } from "./schema.ts";
 
-const MOST_FIELDS = 2_000_000;
+const LIMITS = { fields: 2_000_000, messages: 100_000 };
 const LONGEST_TEXT = 2 ** 26;
 const WIRE = { varint: 0, delimited: 2, fixed32: 5 } as const;
 
@@ -34,14 +34,15 @@ export function encodeProto(model: ModelProto): Uint8Array {
 }
 
 class Decoder {
-  #fields = 0;
+  readonly #counts = { fields: 0, messages: 0 };
 
   message(bytes: Uint8Array, message: Message): object {
+    this.#count("messages");
     const reader = protobuf.Reader.create(bytes);
     const entries = Object.entries(message);
     const fields: Record<string, unknown> = {};
     while (reader.pos < reader.len) {
-      this.#count();
+      this.#count("fields");
       const tag = reader.uint32();
       const entry = entries.find(([, [number]]) => number === tag >>> 3);
       if (!entry) {
@@ -65,7 +66,7 @@ class Decoder {
 
   #unpack(reader: protobuf.Reader, type: FieldType, list: unknown[]): void {
     while (reader.pos < reader.len) {
-      this.#count();
+      this.#count("fields");
       list.push(this.#value(reader, type));
     }
   }
@@ -80,9 +81,9 @@ class Decoder {
     return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString();
   }
 
-  #count(): void {
-    if (++this.#fields > MOST_FIELDS)
-      throw new InputError(`it has more than ${MOST_FIELDS} fields besides its weights, which is the limit`);
+  #count(what: keyof typeof LIMITS): void {
+    if (++this.#counts[what] > LIMITS[what])
+      throw new InputError(`it has more than ${LIMITS[what]} protobuf ${what}, which is the limit`);
   }
 }
 
