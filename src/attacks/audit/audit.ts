@@ -102,7 +102,7 @@ async function examine(
   onProgress?.(`eps ${eps}: attacking`);
   const { trial, worst } = await fullTrial(siege, eps);
   // What broke an example within a smaller budget is within this one too.
-  const outcomes = smaller ? worstOf(smaller.outcomes, worst) : worst;
+  const outcomes = smaller ? worstOf(worst, smaller.outcomes) : worst;
   if (options.certify === false) {
     const examples = outcomes.map(() => ({ status: "undecided" }) as const);
     return { trial, outcomes, proofs: { method: "none", reason: "certification was turned off", examples } };

@@ -27,8 +27,8 @@ function curves({ accuracy, budgets }: Audit): Plot {
   };
   const points = [clean, ...budgets.map(({ examples: _, ...figures }) => figures)];
   const drawn = budgets.every(isUncertified) ? CURVES.slice(0, 2) : CURVES;
-  const values = drawn.flatMap(({ name, field }) =>
-    points.map((point) => ({ name, eps: point.eps, accuracy: point[field] })),
+  const values = drawn.flatMap(({ name, field, color }) =>
+    points.map((point) => ({ name, color, eps: point.eps, accuracy: point[field] })),
   );
   const domain = drawn.map(({ name }) => name);
   const legend = { title: null, symbolType: "stroke", symbolSize: 700, symbolStrokeWidth: 2.2 } as const;
@@ -59,7 +59,7 @@ function curves({ accuracy, budgets }: Audit): Plot {
       },
       {
         mark: { type: "circle", size: 36, opacity: 1 },
-        encoding: { y: { ...y, field: "accuracy" }, fill: { ...series, scale: colors, legend: null } },
+        encoding: { y: { ...y, field: "accuracy" }, fill: { field: "color", type: "nominal", scale: null } },
       },
     ],
   };
@@ -96,7 +96,9 @@ function warningsSection({ warnings }: Audit): Section {
     { title: "evidence", text: true, cell: ({ message }) => message },
   ]);
   const wrapped = (cell: string, _row: number, column: number): Content =>
-    column === 0 ? cell : html`<span style="white-space: normal">${cell}</span>`;
+    column === 0
+      ? html`<span style="white-space: nowrap">${cell}</span>`
+      : html`<span style="white-space: normal">${cell}</span>`;
   const content = warnings.length > 0 ? htmlTable(table, wrapped) : html`<p>No sign of masked gradients.</p>`;
   return { title: "Warnings", content };
 }
