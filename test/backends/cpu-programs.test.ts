@@ -1,5 +1,8 @@
 import { expect, test } from "vitest";
 import { referenceBackend } from "../../src/backends/reference/backend.ts";
+import { derivative } from "../../src/kernels/derivative.ts";
+import { parseFormula } from "../../src/kernels/parse.ts";
+import { stateBuffer } from "../../src/kernels/program.ts";
 import { describeBackends } from "../support/backends.ts";
 import { describeVariants } from "./cpu-backends.ts";
 import { LayerProgram, view } from "./layer-programs.ts";
@@ -53,6 +56,26 @@ function forward(from, to, batch, density, layout = "by sample") {
 function firstSample(outputs, batch) {
   return outputs.filter((_, i) => i % batch === 0);
 }
+
+describeBackends(
+  "a long formula",
+  (_, backend) => {
+    test("compiles, with its derivative", async () => {
+      const text = `${"pow(tanh(".repeat(30)}s${"), s)".repeat(30)}`;
+      const formula = parseFormula(text, ["s"]);
+      const layer = new LayerProgram(1);
+      const s = view(layer.state(Float32Array.from({ length: 21 }, (_, i) => 0.3 + i / 50)), [1]);
+      const outputs = [formula, derivative(formula, "s")].map((each) => ({
+        view: view(stateBuffer(21), [1]),
+        formula: each,
+      }));
+      layer.program.push({ kind: "map", shape: [21], inputs: { s }, outputs });
+      layer.results.push(...outputs.map((output) => output.view.buffer));
+      await expect(checkAgainstReference(backend, layer, { tolerance: 1e-5 })).resolves.toBeUndefined();
+    });
+  },
+  ["wasm", "native"],
+);
 
 describeBackends(
   "large products",

@@ -7,6 +7,7 @@ import {
   type Op,
   type Routine,
   type Statement,
+  type Subroutine,
   type Target,
   type Value,
   withoutDeadCode,
@@ -31,6 +32,7 @@ export class Builder {
   readonly target: Target;
   readonly #scopes: Scope[] = [{ body: [], known: new Map(), guard: 0 }];
   readonly #constants = new Map<number, Value>();
+  readonly #subroutines = new Map<string, Subroutine>();
   #count = 0;
 
   constructor(target: Target) {
@@ -192,11 +194,26 @@ export class Builder {
     } else if (test !== 0) write();
   }
 
+  /** Calls the subroutine of this name, which `write` defines the first time. */
+  call(name: string, args: readonly Value[], write: (code: Builder, parameters: Value[]) => Value): Value {
+    if (!this.#subroutines.has(name)) {
+      const code = new Builder(this.target);
+      const parameters = args.map((_, i) => code.pure("vec.parameter", [], [i]));
+      const result = write(code, parameters);
+      this.#subroutines.set(name, { parameters: args.length, body: code.#scopes[0].body, result });
+    }
+    return this.pure("vec.call", args, [[...this.#subroutines.keys()].indexOf(name)]);
+  }
+
   /** Writes the whole routine, given the code of one task. */
   routine(tasks: number, write: (task: Int) => void): Routine {
     if (tasks === 1) write(0);
     else this.#loop(this.pure("int.begin"), this.pure("int.end"), 1, false, write);
-    return { body: withoutDeadCode(this.#scopes[0].body), tasks };
+    return {
+      body: withoutDeadCode(this.#scopes[0].body),
+      subroutines: [...this.#subroutines.values()],
+      tasks,
+    };
   }
 }
 

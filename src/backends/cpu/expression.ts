@@ -4,7 +4,7 @@ import { linearize } from "../../kernels/linearize.ts";
 import { ACCUMULATOR, type Operand, type Operands } from "../../kernels/program.ts";
 import { erf, exp, log, pow, sine, tanh } from "./elementary.ts";
 import type { Op, Value } from "./ir.ts";
-import { bitsOf, type Vectors } from "./vectors.ts";
+import { bitsOf, Vectors } from "./vectors.ts";
 
 type Step =
   | { readonly op: "number"; readonly bits: number }
@@ -91,6 +91,10 @@ const RULES: Record<Primitive, Rule> = {
   select: { cost: 2, emit: select },
 };
 
+/** Compilers take minutes over a long formula written out, so there the elementary functions are called. */
+const LONGEST_INLINED = 600;
+const CHEAPEST_CALLED = 20;
+
 export function arithmeticCost({ steps }: Expression): number {
   return steps.reduce((total, step) => total + ("args" in step ? RULES[step.op].cost : 0), 0);
 }
@@ -98,16 +102,29 @@ export function arithmeticCost({ steps }: Expression): number {
 /** The vector of each result, given that of each operand. */
 export function evaluate(
   v: Vectors,
-  { operands, steps, results }: Expression,
+  expression: Expression,
   read: (operand: Operand) => Value,
   accumulator?: Value,
 ): Value[] {
+  const { operands, steps, results } = expression;
+  const isLong = arithmeticCost(expression) > LONGEST_INLINED;
+  const apply = (op: Primitive, args: Value[]): Value => {
+    const { cost, emit } = RULES[op];
+    if (!isLong || cost < CHEAPEST_CALLED) return emit(v, ...args);
+    return v.code.call(op, args, (code, parameters) => emit(new Vectors(code), ...parameters));
+  };
   const values: Value[] = [];
   for (const step of steps) {
     if (step.op === "number") values.push(v.integer(step.bits));
     else if (step.op === "operand") values.push(read(operands[step.index]));
     else if (step.op === "accumulator") values.push(accumulator ?? v.of(Number.NaN));
-    else values.push(RULES[step.op].emit(v, ...step.args.map((arg) => values[arg])));
+    else
+      values.push(
+        apply(
+          step.op,
+          step.args.map((arg) => values[arg]),
+        ),
+      );
   }
   return results.map((result) => values[result]);
 }

@@ -52,6 +52,8 @@ export type Op =
    * `setBits` begins with the numbers of the bits that are set in a result of `signs`.
    */
   | Prefixed<"vec", "constant" | "splat" | "setBits" | "convert" | "copy">
+  /** `data[0]` is the number of a subroutine, or of its parameter. */
+  | Prefixed<"vec", "call" | "parameter">
   | Prefixed<"do", Effect>;
 
 export interface Value {
@@ -81,9 +83,17 @@ export interface Branch {
 
 export type Statement = Value | Loop | Branch;
 
+/** A function of vectors that touches no memory. */
+export interface Subroutine {
+  readonly parameters: number;
+  readonly body: readonly Statement[];
+  readonly result: Value;
+}
+
 /** One function. It holds no address, so kernels that differ only in buffers and offsets share it. */
 export interface Routine {
   readonly body: readonly Statement[];
+  readonly subroutines: readonly Subroutine[];
   /** The number of tasks, which may be done in any order and by any thread. */
   readonly tasks: number;
 }

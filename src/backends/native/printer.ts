@@ -1,6 +1,10 @@
-/** Prints a routine as the body of a C function. It is made of numbers and fixed words alone. */
+/** Prints a routine as a C function. It is made of numbers and fixed words alone. */
 import { isVector, type Op, type Routine, type Statement, type Value } from "../cpu/ir.ts";
 
+import { range } from "../cpu/ranges.ts";
+
+/** Stands for the function's name, which is a hash of its text. */
+export const NAME = "NAME";
 export const PARAMETERS = "const word *table, word iteration, word begin, word end";
 
 interface Parts {
@@ -61,6 +65,8 @@ const PRINTERS: Record<Op, Printer> = {
   "int.copy": ({ a }) => a,
   "vec.copy": ({ a }) => a,
   "vec.constant": ({ data }) => `(vec)(ivec){${data.join(", ")}}`,
+  "vec.parameter": ({ data }) => `p${data[0]}`,
+  "vec.call": ({ a, b, data }) => `${NAME}_${data[0]}(${b ? `${a}, ${b}` : a})`,
   "vec.splat": ({ a }) => `splat(${a})`,
   "vec.setBits": ({ a }) => `set_bits(${a})`,
   "vec.convert": ({ a }) => `__builtin_convertvector((ivec)${a}, vec)`,
@@ -130,6 +136,13 @@ function linesOf(statement: Statement, lanes: number): string[] {
   ];
 }
 
-export function printC({ body }: Routine, lanes: number): string {
-  return ["{", "WORKSPACE;", ...body.flatMap((statement) => linesOf(statement, lanes)), "}"].join("\n");
+export function printC({ body, subroutines }: Routine, lanes: number): string {
+  const lines = (statements: readonly Statement[]): string[] =>
+    statements.flatMap((each) => linesOf(each, lanes));
+  const helpers = subroutines.flatMap((subroutine, index) => {
+    const parameters = range(0, subroutine.parameters).map((i) => `vec p${i}`);
+    const head = `static __attribute__((noinline)) vec ${NAME}_${index}(${parameters.join(", ")}) {`;
+    return [head, ...lines(subroutine.body), `return ${nameOf(subroutine.result)};`, "}"];
+  });
+  return [...helpers, `void ${NAME}(${PARAMETERS}) {`, "WORKSPACE;", ...lines(body), "}", ""].join("\n");
 }

@@ -1,7 +1,7 @@
 /** Builds and loads native code: the fixed runtime once, and routines as programs need them. */
 import { availableParallelism } from "node:os";
 import { LibraryCache } from "./cache.ts";
-import { PARAMETERS } from "./printer.ts";
+import { NAME } from "./printer.ts";
 import { RUNTIME_SOURCE } from "./runtime-source.ts";
 import type { Toolchain } from "./toolchain.ts";
 
@@ -105,7 +105,7 @@ export class Runtime {
   }
 
   async #build(sources: readonly Source[]): Promise<void> {
-    const functions = sources.map(({ name, body }) => `void ${name}(${PARAMETERS}) ${body}\n`);
+    const functions = sources.map(({ name, body }) => body.replaceAll(NAME, name));
     const names = sources.map((source) => source.name);
     const path = await this.#cache.build(this.#prelude + functions.join(""), names, ["-lm"]);
     if (!names.every((name) => this.#open(name, path))) throw new Error(`cannot load the library ${path}`);

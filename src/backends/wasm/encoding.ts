@@ -10,6 +10,7 @@ export const OP = {
   if: 0x04,
   end: 0x0b,
   branchIf: 0x0d,
+  call: 0x10,
   select: 0x1b,
   get: 0x20,
   set: 0x21,
@@ -40,12 +41,8 @@ function sized(bytes: readonly number[]): number[] {
   return unsigned(bytes.length).concat(bytes);
 }
 
-function list(items: readonly (readonly number[])[]): number[] {
-  return unsigned(items.length).concat(items.flat());
-}
-
 function section(id: number, ...items: readonly (readonly number[])[]): number[] {
-  return [id].concat(sized(list(items)));
+  return [id].concat(sized(unsigned(items.length).concat(...items)));
 }
 
 function name(text: string): number[] {
@@ -53,24 +50,30 @@ function name(text: string): number[] {
 }
 
 export interface FunctionCode {
-  /** The number of i32 parameters. */
-  readonly parameters: number;
+  readonly parameterTypes: readonly number[];
+  readonly resultTypes: readonly number[];
   readonly localTypes: readonly number[];
   readonly instructions: readonly number[];
 }
 
-/** A module that imports the memory `env.memory` and exports one function, `run`, with no result. */
-export function moduleOf(code: FunctionCode, isShared: boolean): Uint8Array<ArrayBuffer> {
-  const parameters = Array.from({ length: code.parameters }, () => [I32]);
+function bodyOf({ localTypes, instructions }: FunctionCode): number[] {
+  const locals = localTypes.flatMap((type) => [1, type]);
+  return sized(unsigned(localTypes.length).concat(locals, instructions, OP.end));
+}
+
+/** A module that imports the memory `env.memory` and exports the first of its functions as `run`. */
+export function moduleOf(functions: readonly FunctionCode[], isShared: boolean): Uint8Array<ArrayBuffer> {
   const limits = [isShared ? 3 : 1, 1, ...unsigned(MOST_PAGES)];
-  const locals = list(code.localTypes.map((type) => [1, type]));
   return Uint8Array.from(
     [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
-      section(1, [0x60, ...list(parameters), 0]),
+      section(
+        1,
+        ...functions.map((code) => [0x60, ...sized(code.parameterTypes), ...sized(code.resultTypes)]),
+      ),
       section(2, [...name("env"), ...name("memory"), 2, ...limits]),
-      section(3, [0]),
+      section(3, ...functions.map((_, index) => unsigned(index))),
       section(7, [...name("run"), 0, 0]),
-      section(10, sized(locals.concat(code.instructions, OP.end))),
+      section(10, ...functions.map(bodyOf)),
     ),
   );
 }

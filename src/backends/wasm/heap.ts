@@ -16,7 +16,8 @@ const idle: Heap[] = [];
 export class Heap {
   readonly memory: WebAssembly.Memory;
   readonly isShared: boolean;
-  bytes: Uint8Array;
+  /** Replaced whenever the memory grows. */
+  bytes: Buffer;
   readonly #instances = new WeakMap<WebAssembly.Module, Run>();
   #spans = new Spans(FIRST_FREE);
   /** From here on the memory still holds the zeros that it started with. */
@@ -26,7 +27,7 @@ export class Heap {
     this.memory = new WebAssembly.Memory({ initial: 1, maximum: MOST_PAGES, shared: isShared });
     this.isShared = isShared;
     new Int32Array(this.memory.buffer, SET_BITS_ADDRESS).set(SET_BITS);
-    this.bytes = new Uint8Array(this.memory.buffer);
+    this.bytes = Buffer.from(this.memory.buffer);
   }
 
   static take(isShared: boolean): Heap {
@@ -51,7 +52,7 @@ export class Heap {
     } catch {
       return false;
     }
-    this.bytes = new Uint8Array(this.memory.buffer);
+    this.bytes = Buffer.from(this.memory.buffer);
     return true;
   }
 
@@ -62,7 +63,7 @@ export class Heap {
       this.#spans.giveBack(address);
       return undefined;
     }
-    if (isZeroed) this.bytes.fill(0, address, Math.min(end, this.#untouched));
+    if (isZeroed) this.bytes.subarray(address, Math.min(end, this.#untouched)).fill(0);
     this.#untouched = Math.max(this.#untouched, end);
     return address;
   }

@@ -8,7 +8,8 @@ import {
   type Value,
   ZERO_BYTES,
 } from "../cpu/ir.ts";
-import { type FunctionCode, I32, OP, signed, simd, unsigned, V128 } from "./encoding.ts";
+import { type FunctionCode, I32, OP, unsigned, V128 } from "./encoding.ts";
+import { constant, PLAIN, SHIFTS, SIMD, vectorConstant } from "./instructions.ts";
 
 export const LANES = 4;
 
@@ -18,73 +19,29 @@ export const SET_BITS_ADDRESS = ZERO_BYTES;
 export type Run = (table: number, iteration: number, begin: number, end: number, workspace: number) => void;
 const PARAMETERS: readonly Op[] = ["int.argument", "int.iteration", "int.begin", "int.end", "int.workspace"];
 
-export const SIMD = {
-  load: simd(0x00),
-  broadcast: simd(0x09),
-  store: simd(0x0b),
-  constant: simd(0x0c),
-  shuffle: simd(0x0d),
-  loadLane8: simd(0x54),
-  loadLane32: simd(0x56),
-  storeLane32: simd(0x5a),
-  storeLane64: simd(0x5b),
-  load32: simd(0x5c),
-  widenBytes: [...simd(0x89), ...simd(0xa9)],
-  relaxedMulAdd: simd(0x105),
-} as const;
-
-/** The operations that are one instruction after their arguments. */
-const PLAIN = {
-  "int.add": [OP.add],
-  "int.mul": [0x6c],
-  "int.div": [0x6e],
-  "int.rem": [0x70],
-  "int.and": [0x71],
-  "int.shr": [0x76],
-  "int.less": [OP.less],
-  "int.popcount": [0x69],
-  "int.signs": simd(0xa4),
-  "int.copy": [],
-  "vec.copy": [],
-  "vec.splat": simd(0x11),
-  "vec.eq": simd(0x41),
-  "vec.ne": simd(0x42),
-  "vec.lt": simd(0x43),
-  "vec.le": simd(0x45),
-  "vec.and": simd(0x4e),
-  "vec.andNot": simd(0x4f),
-  "vec.xor": simd(0x51),
-  "vec.floor": simd(0x68),
-  "vec.round": simd(0x6a),
-  "vec.iadd": simd(0xae),
-  "vec.imul": simd(0xb5),
-  "vec.sqrt": simd(0xe3),
-  "vec.add": simd(0xe4),
-  "vec.sub": simd(0xe5),
-  "vec.mul": simd(0xe6),
-  "vec.div": simd(0xe7),
-  "vec.min": simd(0xea),
-  "vec.max": simd(0xeb),
-  "vec.convert": simd(0xfa),
-  "vec.fma": SIMD.relaxedMulAdd,
-} satisfies Partial<Record<Op, readonly number[]>>;
-
-const SHIFTS = { "vec.shl": simd(0xab), "vec.sar": simd(0xac), "vec.shr": simd(0xad) };
-
-const constant = (value: number): number[] => [OP.constant, ...signed(value | 0)];
-
-export function vectorConstant(lanes: readonly number[]): number[] {
-  return [...SIMD.constant, ...new Uint8Array(Int32Array.from(lanes).buffer)];
-}
-
 class Printer {
-  readonly instructions: number[] = [];
-  readonly localTypes: number[] = [];
+  readonly #parameterTypes: readonly number[];
+  readonly #instructions: number[] = [];
+  readonly #localTypes: number[] = [];
   readonly #locals = new Map<Value, number[]>();
 
+  constructor(parameterTypes: readonly number[]) {
+    this.#parameterTypes = parameterTypes;
+  }
+
+  function(body: readonly Statement[], results: readonly Value[]): FunctionCode {
+    this.#print(body);
+    return {
+      parameterTypes: this.#parameterTypes,
+      resultTypes: results.map(() => V128),
+      localTypes: this.#localTypes,
+      instructions: this.#instructions.concat(this.#get(...results)),
+    };
+  }
+
   #local(value: Value): number[] {
-    const local = this.#locals.get(value) ?? unsigned(PARAMETERS.length + this.localTypes.length);
-    if (!this.#locals.has(value)) this.localTypes.push(isVector(value) ? V128 : I32);
+    const local = this.#locals.get(value) ?? unsigned(this.#parameterTypes.length + this.#localTypes.length);
+    if (!this.#locals.has(value)) this.#localTypes.push(isVector(value) ? V128 : I32);
     this.#locals.set(value, local);
     return local;
   }
@@ -146,6 +103,10 @@ class Printer {
         return this.#memory([OP.loadByte], a, data[0]);
       case "vec.constant":
         return vectorConstant(data);
+      case "vec.parameter":
+        return [OP.get, data[0]];
+      case "vec.call":
+        return [...this.#get(...args), OP.call, 1 + data[0]];
       case "vec.setBits":
         return [
           ...this.#get(a),
@@ -156,7 +117,7 @@ class Printer {
           ...unsigned(SET_BITS_ADDRESS),
         ];
       case "vec.select":
-        return [...this.#get(b, c, a), ...simd(0x52)];
+        return [...this.#get(b, c, a), ...SIMD.select];
       case "vec.shl":
       case "vec.shr":
       case "vec.sar":
@@ -194,34 +155,34 @@ class Printer {
 
   #loop({ counter, from, to, step, body }: Loop): void {
     const goesOn = [OP.tee, ...this.#local(counter), ...this.#get(to), OP.less];
-    this.instructions.push(...this.#get(from), ...goesOn, OP.if, OP.noResult, OP.loop, OP.noResult);
-    this.print(body);
-    this.instructions.push(...this.#get(counter), ...constant(step), OP.add, ...goesOn);
-    this.instructions.push(OP.branchIf, 0, OP.end, OP.end);
+    this.#instructions.push(...this.#get(from), ...goesOn, OP.if, OP.noResult, OP.loop, OP.noResult);
+    this.#print(body);
+    this.#instructions.push(...this.#get(counter), ...constant(step), OP.add, ...goesOn);
+    this.#instructions.push(OP.branchIf, 0, OP.end, OP.end);
   }
 
-  print(body: readonly Statement[]): void {
+  #print(body: readonly Statement[]): void {
     for (const statement of body) {
       if (statement.op === "loop") {
         this.#loop(statement);
       } else if (statement.op === "branch") {
-        this.instructions.push(...this.#get(statement.test), OP.if, OP.noResult);
-        this.print(statement.body);
-        this.instructions.push(OP.end);
+        this.#instructions.push(...this.#get(statement.test), OP.if, OP.noResult);
+        this.#print(statement.body);
+        this.#instructions.push(OP.end);
       } else {
-        this.instructions.push(...this.#code(statement));
-        if (!statement.op.startsWith("do.")) this.instructions.push(OP.set, ...this.#local(statement));
+        this.#instructions.push(...this.#code(statement));
+        if (!statement.op.startsWith("do.")) this.#instructions.push(OP.set, ...this.#local(statement));
       }
     }
   }
 }
 
-export function printWasm(routine: Routine): FunctionCode {
-  const printer = new Printer();
-  printer.print(routine.body);
-  return {
-    parameters: PARAMETERS.length,
-    localTypes: printer.localTypes,
-    instructions: printer.instructions,
-  };
+/** The routine's function, and then those of its subroutines. */
+export function printWasm({ body, subroutines }: Routine): FunctionCode[] {
+  return [
+    new Printer(PARAMETERS.map(() => I32)).function(body, []),
+    ...subroutines.map((each) =>
+      new Printer(new Array(each.parameters).fill(V128)).function(each.body, [each.result]),
+    ),
+  ];
 }

@@ -22,8 +22,9 @@ import type { Heap } from "./heap.ts";
 /** Shorter rows cost more to copy one by one than their memory is worth. */
 const SHORTEST_ROW_BYTES = 64;
 const LARGEST_STAGED_SHARE = 0.5;
-/** Beyond this much of a row the processor fetches ahead by itself. */
-const TOUCHED_BYTES = 1024;
+/** The processor fetches longer rows ahead by itself. */
+const LONGEST_TOUCHED_ROW_BYTES = 1024;
+const NO_TABLE = Int32Array.of(0);
 
 /** A copy of the rows that one view reaches. */
 export interface Staging {
@@ -46,6 +47,7 @@ function stagingOf(view: View, sizes: readonly number[]): { staging: Staging; st
   const isFixed = !lookup && !view.advance;
   if (length > buffer.length * LARGEST_STAGED_SHARE || isFixed) return undefined;
   if (lookup && rowLength * bytesPerElement(buffer) < SHORTEST_ROW_BYTES) return undefined;
+  if (tableAxes.some((axis) => view.strides[axis])) return undefined;
   const strides = sizes.map((_, axis) => view.strides[axis] ?? 0);
   let entries = [0];
   for (const axis of tableAxes.toReversed()) {
@@ -87,44 +89,46 @@ export function buffersOfStaging({ source, destination }: Staging): Buffer[] {
   return table && table.role !== "constant" ? [destination, table] : [destination];
 }
 
+/** JavaScript cannot prefetch, but reading an element of each cache line lets many misses overlap. */
+function touch(data: Values, begins: Uint32Array, length: number): number {
+  const step = ALIGNMENT / data.BYTES_PER_ELEMENT;
+  let total = 0;
+  for (let row = 0; row < begins.length; row++) {
+    const begin = begins[row];
+    for (let at = 0; at < length; at += step) total += data[begin + at];
+  }
+  return total;
+}
+
 /** The function that makes the copy for an iteration. */
 export function copier(staging: Staging, heap: Heap, resolve: Resolve): (iteration: number) => void {
   const { source, destination, start, rowLength, entries } = staging;
   const { data } = source.buffer;
-  const width = bytesPerElement(source.buffer);
-  const from = new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
-  const to = resolve({ buffer: destination, offset: 0 });
-  const rowBytes = rowLength * width;
   const { table, stride = 0 } = source.lookup ?? {};
-  const tableValues = (): Values | undefined => {
-    if (!table || table.buffer.role === "constant") return (table?.buffer as Constant | undefined)?.data;
-    return new Int32Array(
-      heap.bytes.buffer,
-      resolve({ buffer: table.buffer, offset: 0 }),
-      table.buffer.length,
-    );
+  const to = resolve({ buffer: destination, offset: 0 });
+  const rowBytes = rowLength * data.BYTES_PER_ELEMENT;
+  const begins = new Uint32Array(entries.length);
+  const tableValues = (): Values => {
+    if (!table) return NO_TABLE;
+    const { buffer } = table;
+    if (buffer.role === "constant") return buffer.data;
+    return new Int32Array(heap.bytes.buffer, resolve({ buffer, offset: 0 }), buffer.length);
   };
-  const begins = new Float64Array(entries.length);
-  const touchedBytes = Math.min(rowBytes, TOUCHED_BYTES);
   return (iteration) => {
-    const values = tableValues();
+    const [values, { bytes }] = [tableValues(), heap];
     const firstEntry = (table?.offset ?? 0) + iteration * (table?.advance ?? 0);
     const first = start + iteration * (source.advance ?? 0);
     for (let row = 0; row < entries.length; row++) {
-      const entry = values ? values[firstEntry + entries[row]] : 0;
-      begins[row] = entry < 0 ? -1 : (first + entry * stride) * width;
+      begins[row] = first + Math.max(values[firstEntry + entries[row]], 0) * stride;
     }
-    // JavaScript cannot prefetch, but a byte from each cache line lets many misses overlap.
+    // The result is stored, and then overwritten, so that the reads cannot be optimised away.
+    bytes[to] = touch(data, begins, rowBytes <= LONGEST_TOUCHED_ROW_BYTES ? rowLength : 1);
     for (let row = 0; row < entries.length; row++) {
-      let touched = 0;
-      for (let at = 0; at < touchedBytes && begins[row] >= 0; at += ALIGNMENT)
-        touched |= from[begins[row] + at];
-      heap.bytes[to + row * rowBytes] = touched;
-    }
-    for (let row = 0; row < entries.length; row++) {
-      const [at, begin] = [to + row * rowBytes, begins[row]];
-      if (begin < 0) heap.bytes.fill(0, at, at + rowBytes);
-      else heap.bytes.set(from.subarray(begin, begin + rowBytes), at);
+      const begin = data.byteOffset + begins[row] * data.BYTES_PER_ELEMENT;
+      const content =
+        values[firstEntry + entries[row]] < 0 ? 0 : new Uint8Array(data.buffer, begin, rowBytes);
+      // Unlike `set`, this is a plain memcpy even from shared memory.
+      bytes.fill(content, to + row * rowBytes, to + (row + 1) * rowBytes);
     }
   };
 }
