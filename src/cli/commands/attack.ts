@@ -11,7 +11,7 @@ export type AttackName = (typeof ATTACK_NAMES)[number];
 export function addAttackCommand(program: Command): void {
   const command = program
     .command("attack")
-    .description("Look for adversarial examples with one attack.")
+    .description("look for adversarial examples with one attack")
     .addOption(
       new Option("--attack <name>", "adaptive suits any neuron").choices(ATTACK_NAMES).default("adaptive"),
     )

@@ -9,9 +9,7 @@ const USUAL_BUDGETS = [0.01, 0.02, 0.05, 0.1];
 export function addAuditCommand(program: Command): void {
   const command = program
     .command("audit")
-    .description(
-      "Bound a model's robust accuracy by adapted attacks and by proofs, and warn of masked gradients.",
-    )
+    .description("bound a model's robust accuracy by attacks and proofs, and warn of masked gradients")
     .addOption(
       new Option("--eps <budgets>", "the L∞ budgets")
         .argParser(budgets)

@@ -5,7 +5,7 @@ import { addReadOptions, labelOption, loadOptions, printNotes, taskOption } from
 export function addInspectCommand(program: Command): void {
   const command = program
     .command("inspect")
-    .description("Show how a data file is understood: its format, columns, missing values and label.")
+    .description("show how a data file is understood")
     .argument("<data>", "a data file, a folder of images, or mnist")
     .addOption(labelOption())
     .addOption(taskOption())
