@@ -1,6 +1,6 @@
 /**
- * Can a small convolution find a pattern that is planted somewhere in noise? ONNLab's nets do so only from
- * a lucky start, so each task also has a control that is built in the usual way, with pooling.
+ * Can a small convolution find a pattern that is planted somewhere in noise? ONNLab's nets rarely do,
+ * so each task also has a control that is built in the usual way, with pooling.
  */
 import {
   adam,

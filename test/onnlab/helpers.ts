@@ -3,11 +3,7 @@ import { expect } from "vitest";
 
 export const close = (values: number[]) => values.map((value) => expect.closeTo(value, 4));
 
-/** Makes the targets the errors of the outputs. */
-export const givenErrors = lab.defineLoss({
-  name: "givenErrors",
-  value: ({ ops, y, t }) => ops.reduce("sum", ["neuron"], "t * y", { y, t }),
-});
+export { givenErrors } from "../../scripts/vectors/parts.ts";
 
 /** One input, a rising and a falling half-tent whose sums start at their biases, and a selector. */
 export function halfTentNet({ biases = [-0.5, -0.5], standalone = true } = {}) {
