@@ -4,7 +4,7 @@ import type { Attack, Search, SearchContext } from "../attack.ts";
 import { scoreOf } from "../compiled/classes.ts";
 import { adaptiveAttacks } from "../methods/adaptive.ts";
 import { randomNoise } from "../methods/baselines.ts";
-import { fgsm, pgd } from "../methods/pgd.ts";
+import { bim, fgsm, pgd } from "../methods/pgd.ts";
 import { square } from "../methods/square.ts";
 import { type AttackOutcome, countStatus, type Siege } from "../run.ts";
 
@@ -19,9 +19,13 @@ export interface Trial {
   readonly total: number;
   readonly fgsm: number;
   readonly pgd: number;
+  /** PGD, and then the one adapted attack that has the same loss and aims at no class. */
+  readonly control: number;
   /** PGD and then the adapted attacks. */
   readonly adapted: number;
-  /** PGD and then Square, or PGD and then noise; only at the budgets that were asked for. */
+  /** The rest are only for budgets that were asked for. PGD, and then true gradients towards every class. */
+  readonly aimed?: number;
+  /** `aimed` and then Square, or `aimed` and then noise. */
   readonly square?: number;
   readonly noise?: number;
   /** All the attacks of this trial. */
@@ -45,7 +49,8 @@ const STEEPEST_INPUT: Search = {
 
 const ONE_STEP = [fgsm({ loss: textbookLoss })];
 const MANY_STEPS = [pgd({ loss: textbookLoss })];
-const ADAPTED = adaptiveAttacks();
+const AIMED = [bim({ loss: "margin", rivals: "all" })];
+const [CONTROL, ...ADAPTED] = adaptiveAttacks();
 const SQUARE = [square({ queries: SQUARE_QUERIES })];
 const NOISE = [randomNoise()];
 
@@ -65,12 +70,14 @@ async function compare(
   siege: Siege,
   eps: number,
   adapted: readonly Attack[],
-): Promise<Record<"fgsm" | "pgd" | "adapted", AttackOutcome[]>> {
+): Promise<Record<"fgsm" | "pgd" | "control" | "adapted", AttackOutcome[]>> {
   const many = await siege.attack(MANY_STEPS, eps);
+  const control = await siege.attack([CONTROL], eps, many);
   return {
     fgsm: await siege.attack(ONE_STEP, eps),
     pgd: many,
-    adapted: await siege.attack(adapted, eps, many),
+    control,
+    adapted: await siege.attack(adapted, eps, control),
   };
 }
 
@@ -89,8 +96,9 @@ export async function fullTrial(
   eps: number,
 ): Promise<{ trial: Trial; worst: AttackOutcome[] }> {
   const gradients = await compare(siege, eps, ADAPTED);
-  const square = await siege.attack(SQUARE, eps, gradients.pgd);
-  return tally(eps, { ...gradients, square, noise: await siege.attack(NOISE, eps, gradients.pgd) });
+  const aimed = await siege.attack(AIMED, eps, gradients.pgd);
+  const square = await siege.attack(SQUARE, eps, aimed);
+  return tally(eps, { ...gradients, aimed, square, noise: await siege.attack(NOISE, eps, aimed) });
 }
 
 /**
@@ -100,7 +108,7 @@ export async function fullTrial(
 export async function climbLadder(siege: Siege, range: number): Promise<Trial[]> {
   const trials: Trial[] = [];
   for (let share = LOWEST_RUNG; share < 1 && trials.at(-1)?.worst !== 0; share *= 2) {
-    trials.push(tally(share * range, await compare(siege, share * range, ADAPTED.slice(0, 1))).trial);
+    trials.push(tally(share * range, await compare(siege, share * range, [])).trial);
   }
   return [...trials, tally(range, await compare(siege, range, ADAPTED)).trial];
 }

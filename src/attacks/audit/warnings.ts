@@ -33,6 +33,8 @@ export interface Evidence {
 /** A difference counts from this many examples and this share of them on. Random starts alone move a few. */
 const SIGN = { examples: 3, share: 0.02 };
 const CONCLUSIVE = { examples: 4, share: 0.1 };
+/** The part of a conclusive gap that the control must reproduce. Cross-entropy can fall short on any network. */
+const ATTRIBUTED = { examples: 3, share: 0.05 };
 
 function reaches(level: typeof SIGN, count: number, total: number): boolean {
   return count >= Math.max(level.examples, level.share * total);
@@ -42,29 +44,59 @@ const percent = (count: number, { total }: Trial): number => (100 * count) / tot
 const shown = (count: number, trial: Trial): string => `${percent(count, trial).toFixed(1)}%`;
 const budget = ({ eps }: Trial): string => `eps ${Number(eps.toPrecision(3))}`;
 
-/** The trial in which `stronger` leaves the fewest standing compared with PGD, if the gap reaches the level. */
-function widestGap(trials: readonly Trial[], stronger: keyof Trial, level = SIGN): Trial | undefined {
-  const gap = (trial: Trial): number => trial.pgd - (trial[stronger] ?? trial.pgd);
-  const clear = trials.filter((trial) => reaches(level, gap(trial), trial.total));
-  return clear.sort((a, b) => gap(b) / b.total - gap(a) / a.total)[0];
+/** A comparison of two counts of a trial, with the words for each. */
+interface Contest {
+  readonly code: WarningCode;
+  readonly loser: readonly [count: keyof Trial, words: string];
+  readonly winner: readonly [count: keyof Trial, words: string];
 }
 
+const TEXTBOOK = ["pgd", "textbook PGD leaves"] as const;
+const TRUE_GRADIENTS = ["aimed", "attacks with the true gradient leave"] as const;
+
+const CONTESTS = {
+  adapted: {
+    code: "masked-gradients",
+    loser: TEXTBOOK,
+    winner: ["worst", "attacks adapted to its neurons leave"],
+  },
+  oneStep: {
+    code: "one-step-beats-many",
+    loser: TEXTBOOK,
+    winner: ["fgsm", "the single step of FGSM leaves"],
+  },
+  square: {
+    code: "square-beats-gradients",
+    loser: TRUE_GRADIENTS,
+    winner: ["square", "Square, which uses none, brings that to"],
+  },
+  noise: {
+    code: "noise-beats-gradients",
+    loser: TRUE_GRADIENTS,
+    winner: ["noise", "random noise brings that to"],
+  },
+} satisfies Record<string, Contest>;
+
+/** Reports the trial with the widest gap, if that reaches the level. */
 function beaten(
-  code: WarningCode,
-  trial: Trial | undefined,
-  stronger: keyof Trial,
-  words: string,
+  { code, loser, winner }: Contest,
+  trials: readonly Trial[],
+  level = SIGN,
 ): AuditWarning | undefined {
-  if (!trial) return undefined;
-  const left = trial[stronger] as number;
+  const [widest] = trials
+    .map((trial) => ({ trial, before: trial[loser[0]] ?? 0, after: trial[winner[0]] ?? 0 }))
+    .filter(({ trial, before, after }) => reaches(level, before - after, trial.total))
+    .sort((a, b) => b.before - b.after - (a.before - a.after));
+  if (!widest) return undefined;
+  const { trial, before, after } = widest;
   return {
     code,
-    message: `At ${budget(trial)}, textbook PGD leaves ${shown(trial.pgd, trial)} accuracy, but ${words} ${shown(left, trial)} (${trial.total} examples).`,
+    message: `At ${budget(trial)}, ${loser[1]} ${shown(before, trial)} accuracy, but ${winner[1]} ${shown(after, trial)} (${trial.total} examples).`,
     evidence: {
       eps: trial.eps,
       examples: trial.total,
-      textbookAccuracy: percent(trial.pgd, trial),
-      accuracy: percent(left, trial),
+      weakerAccuracy: percent(before, trial),
+      strongerAccuracy: percent(after, trial),
     },
   };
 }
@@ -87,12 +119,12 @@ function unboundedFails(trial: Trial): AuditWarning | undefined {
   };
 }
 
-/** A flat stretch is no sign by itself: the network may be robust there. The other attacks must have gained. */
+/** A flat stretch is no sign by itself: the network may be robust there. The control must have gained. */
 function budgetDoesNotHelp(trials: readonly Trial[]): AuditWarning | undefined {
   for (const [i, larger] of trials.slice(1).entries()) {
     const smaller = trials[i];
     const rise = larger.pgd - smaller.pgd;
-    if (rise < 0 || !reaches(SIGN, Math.max(rise, smaller.worst - larger.worst), larger.total)) continue;
+    if (rise < 0 || !reaches(SIGN, Math.max(rise, smaller.control - larger.control), larger.total)) continue;
     return {
       code: "larger-budget-no-help",
       message: `Textbook PGD leaves ${shown(smaller.pgd, smaller)} accuracy at ${budget(smaller)}, and no less (${shown(larger.pgd, larger)}) at ${budget(larger)}.`,
@@ -133,8 +165,11 @@ function adaptationIncomplete(
 
 function conclusion(evidence: Evidence, unbounded: Trial): AuditWarning | undefined {
   const { asked, ladder, zeroGradients: zeros, discriminates } = evidence;
-  const trial = widestGap(asked, "worst", CONCLUSIVE) ?? widestGap(ladder, "worst", CONCLUSIVE);
-  const gap = beaten("masked-gradients", trial, "worst", "attacks adapted to its neurons leave");
+  const gapIn = (trials: readonly Trial[]): AuditWarning | undefined => {
+    const attributed = trials.filter(({ pgd, control, total }) => reaches(ATTRIBUTED, pgd - control, total));
+    return beaten(CONTESTS.adapted, attributed, CONCLUSIVE);
+  };
+  const gap = gapIn(asked) ?? gapIn(ladder);
   // Where no attack gets through there is no gap, but an adversarial example exists all the same.
   const blocked = (count: number): boolean => discriminates && reaches(CONCLUSIVE, count, unbounded.total);
   const cause =
@@ -152,19 +187,9 @@ export function diagnose(evidence: Evidence): AuditWarning[] {
   return [
     conclusion(evidence, unbounded),
     zeroGradients(evidence.zeroGradients, unbounded),
-    beaten(
-      "one-step-beats-many",
-      widestGap(asked, "fgsm") ?? widestGap(ladder, "fgsm"),
-      "fgsm",
-      "the single step of FGSM leaves",
-    ),
-    beaten(
-      "square-beats-gradients",
-      widestGap(asked, "square"),
-      "square",
-      "Square, which uses no gradient, brings that to",
-    ),
-    beaten("noise-beats-gradients", widestGap(asked, "noise"), "noise", "random noise brings that to"),
+    beaten(CONTESTS.oneStep, asked) ?? beaten(CONTESTS.oneStep, ladder),
+    beaten(CONTESTS.square, asked),
+    beaten(CONTESTS.noise, asked),
     evidence.discriminates ? unboundedFails(unbounded) : undefined,
     budgetDoesNotHelp(asked) ?? budgetDoesNotHelp(ladder),
     adaptationIncomplete(evidence, unbounded),

@@ -1,0 +1,133 @@
+/** `axonlab attack` and `axonlab audit`. */
+import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { adam, linear, loadData, meanSquaredError, Network, saveModel, softmaxCrossEntropy } from "axonlab";
+import { expect, test, vi } from "vitest";
+import { runCommandLine } from "../../src/cli/program.ts";
+import { file, fresh } from "../data/helpers.ts";
+import { guide } from "./helpers.ts";
+
+const TENTS = fileURLToPath(new URL("../fixtures/nets/nmiReLU-JN.safetensors", import.meta.url));
+
+async function run(...args: string[]) {
+  const spies = (["log", "error", "warn"] as const).map((name) =>
+    vi.spyOn(console, name).mockImplementation(() => {}),
+  );
+  const code = await runCommandLine([...args, "--backend", "wasm"]);
+  const [out, errors, warned] = spies.map((spy) => spy.mock.calls.join("\n"));
+  vi.restoreAllMocks();
+  return { code, out, errors: errors + warned };
+}
+
+/** Sizes 0 to 39; the class changes at 20. */
+const lines = Array.from(
+  { length: 40 },
+  (_, size) => `${size},${size % 7},${size < 20 ? "<b>small</b>" : "large"}`,
+);
+const table = file(`size,other,kind\n${lines.join("\n")}\n`);
+
+async function modelOf(label: string, task: "classification" | "regression") {
+  const { train, preprocessing } = await loadData(table, { label, task, test: 0 });
+  const net = new Network();
+  net.connect(net.input(train.shape), net.layer(task === "regression" ? 1 : 2, linear()));
+  const loss = task === "regression" ? meanSquaredError() : softmaxCrossEntropy();
+  const guider = await guide(net, { loss, optimizer: adam({ learningRate: 0.1 }) });
+  await guider.fit(train, { epochs: 400 });
+  const path = fresh("model.safetensors");
+  await saveModel(path, guider, { preprocessing });
+  return path;
+}
+
+const sizes = await modelOf("kind", "classification");
+
+test("audit prints JSON, warns on standard error and writes a page", async () => {
+  const page = fresh("audit.html");
+  const { code, out, errors } = await run(
+    "audit",
+    TENTS,
+    "--limit",
+    "60",
+    "--eps",
+    "0.1",
+    "--json",
+    "--out",
+    page,
+  );
+  expect(code).toBe(0);
+  const result = JSON.parse(out);
+  expect(result).toMatchObject({
+    examples: 60,
+    budgets: [{ eps: 0.1, attackedAccuracy: 0, certifiedAccuracy: 0 }],
+  });
+  expect(result.accuracy).toBeGreaterThan(90);
+  expect(result.warnings[0]).toMatchObject({
+    code: "masked-gradients",
+    message: expect.stringMatching(/textbook PGD leaves/),
+  });
+  expect(errors).toMatch(/warning: masked-gradients/);
+  expect(errors).not.toMatch(/WARN/);
+  const markup = readFileSync(page, "utf8");
+  expect(markup).toContain("<svg");
+  expect(markup.match(/data:image\/png;base64/g)).toHaveLength(2);
+});
+
+test("a model that was trained on a table states its units, and its class names stay text", async () => {
+  const page = fresh("audit.html");
+  const { code, out } = await run("audit", sizes, "--data", table, "--eps", "0.5", "--out", page);
+  expect(code).toBe(0);
+  expect(out).toMatch(/in standard deviations of each column/);
+  expect(out).toMatch(/0\.5 +(\d+\.\d%) +\1 +0\.0%/);
+  expect(readFileSync(page, "utf8")).toContain("&#60;b&#62;small");
+});
+
+test("attack reaches a class by name, and saves what it found", async () => {
+  const saved = fresh("found.csv");
+  const { out } = await run(
+    "attack",
+    sizes,
+    "--data",
+    table,
+    "--attack",
+    "cw",
+    "--target",
+    "large",
+    "--json",
+    "--out",
+    saved,
+  );
+  expect(JSON.parse(out)).toMatchObject({ norm: "l2", eps: null, found: 20, notFound: 0, alreadyWrong: 20 });
+  expect(readFileSync(saved, "utf8").trim().split("\n")).toHaveLength(21);
+});
+
+test("attack draws what it found", async () => {
+  const picture = fresh("found.png");
+  const { out } = await run(
+    "attack",
+    TENTS,
+    "--limit",
+    "16",
+    "--attack",
+    "pgd",
+    "--gradient",
+    "adapted",
+    "--from",
+    TENTS,
+    "--out",
+    picture,
+  );
+  expect(out).toMatch(/The budget is 0\.1 in L∞, in pixel brightness/);
+  expect(readFileSync(picture).subarray(1, 4).toString()).toBe("PNG");
+});
+
+test.each([
+  [["audit", sizes], /no MNIST model; name labelled examples with --data/],
+  [["audit", TENTS, "--data", file("a,label\n1,0\n2,1\n")], /784 inputs, but each example of .* has 1/],
+  [["audit", TENTS, "--out", "audit.json"], /must end in \.html/],
+  [["audit", await modelOf("size", "regression"), "--data", table], /only a classifier/],
+  [["audit", sizes, "--data", table, "--box", "0,1"], /outside the box/],
+  [["attack", sizes, "--data", table, "--target", "huge"], /"huge" is not a class/],
+  [["attack", sizes, "--data", table, "--out", "x.png"], /no pictures/],
+  [["attack", TENTS, "--attack", "fgsm", "--steps", "3"], /--steps does not apply/],
+])("bad input %# ends with code 2", async (args, message) => {
+  expect(await run(...args)).toMatchObject({ code: 2, errors: expect.stringMatching(message) });
+});
