@@ -6,13 +6,14 @@ import type { LearnGuider } from "../training/guider.ts";
 import type { Box } from "./box.ts";
 import type { Norm } from "./norms.ts";
 
-export const GRADIENTS = ["true", "training", "unclipped", "adapted", "smoothed"] as const;
+export const GRADIENTS = ["true", "derivative", "training", "unclipped", "adapted", "smoothed"] as const;
 
 /**
  * How an attack sees the network. The forward pass, and so success, is always the real one.
- * - `true`: the derivative of each neuron's value.
- * - `training`: the backward pass of training, with declared and hidden slopes.
- * - `unclipped`: like `true`, but the scores are the outputs with their flat zones straightened.
+ * - `true`: each neuron's slope, as in `inputGradients`.
+ * - `derivative`: the derivative of each neuron's value, even where it declares another slope.
+ * - `training`: the backward pass of training, with the hidden slopes of immortal neurons.
+ * - `unclipped`: like `derivative`, but the scores are the outputs with their flat zones straightened.
  * - `adapted`: like `unclipped`, and the flat zones of hidden neurons get a slope.
  * - `smoothed`: like `adapted`, with slopes measured across a span, which sees through steps and ripples.
  */

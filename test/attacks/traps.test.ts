@@ -9,6 +9,8 @@ import {
   defineNeuron,
   fgsm,
   InputError,
+  iRelu,
+  type NeuronKind,
   pgd,
   pgdAdversary,
   randomNoise,
@@ -270,4 +272,32 @@ test("bad input gets one clear message", async () => {
       String(message),
     );
   }
+});
+
+test("declared and hidden slopes are used only by the gradients that name them", async () => {
+  const data = dataset({ inputs: [[0.5]], labels: [0] });
+  const breaking = async (kind: NeuronKind) => {
+    const guider = await guide(
+      chain({ weights: [[1]], bias: [-0.6], kind }, { weights: [[0, 1]], bias: [0.1, 0] }),
+    );
+    const results = await Promise.all(
+      (["derivative", "true", "training"] as const).map((gradient) =>
+        runAttack(guider, data, fgsm({ gradient }), { eps: 0.3 }),
+      ),
+    );
+    return results.map(({ successRate }) => successRate);
+  };
+  expect(await breaking(defineNeuron({ name: "step", value: "s > 0", slope: "1" })())).toEqual([0, 100, 100]);
+  // The inputs are plain neurons, which a hidden slope never reaches.
+  expect(await breaking(iRelu())).toEqual([0, 0, 0]);
+});
+
+test("a hidden slope reaches the inputs through a living immortal neuron, if it is asked for", async () => {
+  const living = { weights: [[1]], kind: iRelu() };
+  const guider = await guide(
+    chain(living, { ...living, bias: [-0.6] }, { weights: [[0, 1]], bias: [0.1, 0] }),
+  );
+  const data = dataset({ inputs: [[0.5]], labels: [0] });
+  expect((await runAttack(guider, data, fgsm(), { eps: 0.3 })).successRate).toBe(0);
+  expect((await runAttack(guider, data, fgsm({ gradient: "training" }), { eps: 0.3 })).successRate).toBe(100);
 });

@@ -3,7 +3,7 @@ import { layerFormulas } from "../../compiler/layer-formulas.ts";
 import { NetworkPass } from "../../compiler/pass.ts";
 import type { Plan } from "../../compiler/plan.ts";
 import type { Tape } from "../../compiler/tape.ts";
-import type { NeuronFormulas, NeuronKind } from "../../core/neuron-kind.ts";
+import { type NeuronFormulas, type NeuronKind, withoutHiddenSlope } from "../../core/neuron-kind.ts";
 import { Layer, layersOf, type Neurons } from "../../core/neurons.ts";
 import type { Tensor } from "../../core/tensor.ts";
 import { derivative } from "../../kernels/derivative.ts";
@@ -71,7 +71,7 @@ function oncePerKind(change: (kind: NeuronKind) => NeuronFormulas): (kind: Neuro
 }
 
 export function isAdaptive(gradient: Gradient): boolean {
-  return gradient !== "true" && gradient !== "training";
+  return gradient === "unclipped" || gradient === "adapted" || gradient === "smoothed";
 }
 
 export class Lens {
@@ -125,9 +125,10 @@ export class Lens {
   #formulasFor(kind: NeuronKind, layer: Layer): NeuronFormulas {
     const gradient = this.#gradient;
     if (gradient === "training") return kind.formulas;
+    if (gradient === "true") return withoutHiddenSlope(kind).formulas;
     const { value } = kind.formulas;
     const exact = derivative(value, "s");
-    if (gradient === "true") return { value, slope: exact };
+    if (gradient === "derivative") return { value, slope: exact };
     const trend = this.#trend(kind, layer);
     if (trend && this.#isUnclipped(layer)) return { value, slope: trend.slope };
     if (gradient === "unclipped") return { value, slope: withLeak(exact, undefined, 0) };

@@ -39,17 +39,21 @@ function textbookLoss({ ops, classes }: SearchContext, scores: Tensor): Tensor {
   return ops.map("own - top - log(total)", { own: scoreOf(ops, scores, classes), top, total });
 }
 
+/** An attacker who has only the forward pass, as in an exported model, knows of no declared slope. */
+const gradient = "derivative";
+
 const STEEPEST_INPUT: Search = {
   steps: 0,
+  gradient,
   start: ({ ops, source, classes }) => ({ x: source, steepest: ops.map("0", {}, classes.axes) }),
   step: ({ ops }, _state, { differentiate }) => ({
     steepest: ops.reduce("max", ["neuron"], "abs(slope)", { slope: differentiate(textbookLoss).gradient }),
   }),
 };
 
-const ONE_STEP = [fgsm({ loss: textbookLoss })];
-const MANY_STEPS = [pgd({ loss: textbookLoss })];
-const AIMED = [bim({ loss: "margin", rivals: "all" })];
+const ONE_STEP = [fgsm({ loss: textbookLoss, gradient })];
+const MANY_STEPS = [pgd({ loss: textbookLoss, gradient })];
+const AIMED = [bim({ loss: "margin", rivals: "all", gradient })];
 const [CONTROL, ...ADAPTED] = adaptiveAttacks();
 const SQUARE = [square({ queries: SQUARE_QUERIES })];
 const NOISE = [randomNoise()];
