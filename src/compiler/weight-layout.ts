@@ -1,9 +1,10 @@
 /** Where each array of weights lives. Small arrays are pooled, so that edges added one by one share kernels. */
 import type { Connection } from "../core/connection.ts";
 import type { Network } from "../core/network.ts";
-import { type Layer, layersOf, type Neurons } from "../core/neurons.ts";
+import type { Layer, Neurons } from "../core/neurons.ts";
 import type { Optimizer } from "../core/optimizer.ts";
 import { Tensor } from "../core/tensor.ts";
+import { forEachEdge } from "../core/topology.ts";
 import { type WeightState, Weights } from "../core/weights.ts";
 import type { Session } from "../kernels/backend.ts";
 import { stateBuffer } from "../kernels/program.ts";
@@ -60,24 +61,23 @@ export class WeightLayout {
     }
   }
 
-  /** Pools never span target layers, so that a layer can be frozen by itself. */
+  /** Only weights whose edges reach the same layers share a pool, since a layer may be frozen or lead nowhere. */
   #poolKeys(): Map<Weights, string> {
     const numbers = new Map<Layer, number>(this.network.layers.map((layer, i) => [layer, i]));
-    const keys = new Map<Weights, string>();
-    for (const connection of this.network.connections) {
-      const { weights, to, removed } = connection;
-      if (weights instanceof Weights) {
-        if (!isMatrix(connection)) keys.set(weights, String(layersOf(to).map((layer) => numbers.get(layer))));
-        continue;
-      }
-      const target = String(layersOf(to).map((layer) => numbers.get(layer)));
-      weights.forEach((shared, edge) => {
-        const known = keys.get(shared) ?? "shared";
-        keys.set(shared, known.endsWith(` ${target}`) ? known : `${known} ${target}`);
-        if (!removed.has(edge)) this.#shares.set(shared, (this.#shares.get(shared) ?? 0) + 1);
+    const targets = new Map<Weights, Set<number | undefined>>();
+    for (const connection of this.network.connections.filter((one) => !isMatrix(one))) {
+      forEachEdge(connection, (edge, _, to) => {
+        const { weights } = connection.slotOf(edge);
+        targets.set(weights, (targets.get(weights) ?? new Set()).add(numbers.get(to.layer)));
+        if (weights.sharing) this.#shares.set(weights, (this.#shares.get(weights) ?? 0) + 1);
       });
     }
-    return keys;
+    return new Map(
+      [...targets].map(([weights, layers]) => [
+        weights,
+        `${weights.sharing !== undefined} ${[...layers].sort()}`,
+      ]),
+    );
   }
 
   #addBlock(members: readonly Weights[], optimizer: Optimizer | undefined, age: number): void {

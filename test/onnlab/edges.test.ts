@@ -88,6 +88,17 @@ describe.each(["wasm", "edge-by-edge"] as const)("on %s", (backend) => {
       close([0, -1.5, -1, -1]),
     );
   });
+
+  test("a shared weight that has lost its edges stays as it is, beside one that has not", async () => {
+    const net = new Network();
+    const shared = [0, 0].map((weight) => net.sharedWeight({ weight }));
+    const edges = net.connect(net.input(2), neuron(net), { shared });
+    const guider = await create(net, lab.momentum({ learningRate: 1, momentum: 0.5 }));
+    await guider.learn([[1, 1]], [[1]]);
+    net.remove(edges.at(0));
+    await guider.learn([[1, 1]], [[0]]);
+    expect([...(await guider.weights(edges))]).toEqual([-1, -1.5]);
+  });
 });
 
 test("changing a hyperparameter compiles nothing", async () => {
