@@ -138,6 +138,14 @@ test("a regression is scored and predicted in the target's units, on a separate 
   expect(Math.abs(first[1] - 5300) + Math.abs(second[1] - 5660)).toBeLessThan(10);
 });
 
+test("several targets get a score and a column each", async () => {
+  const model = path("two-targets.safetensors");
+  const { stdout } = await axonlab("train", prices, "--label", "b,price", "--epochs", "2", "--out", model);
+  expect(stdout).toMatch(/rmse_b 0\.\d+, .* rmse_price \d{2,}/);
+  const [header] = cells((await axonlab("predict", model, prices)).stdout);
+  expect(header).toEqual(["row", "prediction(b)", "prediction(price)"]);
+});
+
 test("a time limit ends training, and a loss that overflows is a failed run", async () => {
   const common = ["train", prices, "--patience", "0", "--epochs", "99999999", "--out", path("t.safetensors")];
   const failed = await axonlab(...common, "--neuron", "exp(exp(exp(9 * s)))");

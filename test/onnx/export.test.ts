@@ -43,10 +43,21 @@ const formula = (value) => lab.defineNeuron({ name: "own", value })();
 
 const NETS = {
   "every built-in kind in one layer": () => {
-    const names =
-      "linear sigmoid tanh relu leakyRelu pRelu swish elu gelu softplus iRelu ilRelu nmRelu nmiRelu sqRelu";
+    const classic = [
+      linear,
+      lab.sigmoid,
+      tanh,
+      relu,
+      lab.leakyRelu,
+      lab.pRelu,
+      lab.swish,
+      lab.elu,
+      lab.gelu,
+      lab.softplus,
+    ];
+    const onnlab = [lab.iRelu, lab.ilRelu, lab.nmRelu, lab.nmiRelu, lab.sqRelu];
     const kinds = [
-      ...names.split(" ").map((name) => lab[name]()),
+      ...[...classic, ...onnlab].map((make) => make()),
       lab.nmiRelu({ max: 3 }),
       linear({ scale: 2, offset: 1 }),
     ];

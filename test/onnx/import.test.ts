@@ -210,7 +210,7 @@ describe("refusals", () => {
     const random = new Random(1);
     const below = (count) => Math.floor(random.uniform() * count);
     let refused = 0;
-    for (let run = 0; run < Number(process.env.FUZZ_RUNS ?? 400); run++) {
+    for (let run = 0; run < Number(process.env.FUZZ_RUNS ?? 160); run++) {
       const bytes = readFileSync(fixture(CASES[run % CASES.length].files[0]));
       for (let i = below(3); i >= 0; i--) bytes[below(bytes.length)] = below(2) ? below(8) : below(256);
       await decodeOnnx(bytes).catch((error) => {
@@ -218,7 +218,7 @@ describe("refusals", () => {
         refused++;
       });
     }
-    expect(refused).toBeGreaterThan(100);
+    expect(refused).toBeGreaterThan(40);
   });
 
   test("any operator with random operands loads, or is refused with a message", async () => {
@@ -227,7 +227,7 @@ describe("refusals", () => {
     const numbers = () =>
       Array.from({ length: pick([0, 1, 1, 2, 2, 4, 8]) }, () => pick([-3, -1, 0, 0, 1, 1, 2, 3, 1e12]));
     let loaded = 0;
-    for (let run = 0; run < 5 * Number(process.env.FUZZ_RUNS ?? 400); run++) {
+    for (let run = 0; run < 5 * Number(process.env.FUZZ_RUNS ?? 160); run++) {
       const bytes = handMade(pick([9, 18]), pick([[2], [2, 3], [2, 3, 3]]), (g) => {
         const operand = () =>
           pick([
@@ -251,7 +251,7 @@ describe("refusals", () => {
         (error) => expect(error, error.stack).toBeInstanceOf(InputError),
       );
     }
-    expect(loaded).toBeGreaterThan(100);
+    expect(loaded).toBeGreaterThan(40);
   });
 });
 

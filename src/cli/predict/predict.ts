@@ -6,7 +6,14 @@ import type { Network } from "../../core/network.ts";
 import { layersOf } from "../../core/neurons.ts";
 import { formatCount } from "../../data/limits.ts";
 import { type AppliedData, applyPreprocessing } from "../../data/load.ts";
-import { type MissingPolicy, outputNames, restoreTargets, taskOf } from "../../data/preprocessing.ts";
+import {
+  type MissingPolicy,
+  outputNames,
+  type Preprocessing,
+  restoreTargets,
+  targetsOf,
+  taskOf,
+} from "../../data/preprocessing.ts";
 import { delimitedCell } from "../../data/save.ts";
 import { openSource } from "../../data/source.ts";
 import { sizeOf } from "../../kernels/program.ts";
@@ -42,6 +49,15 @@ function numberCells(values: ArrayLike<number>, digits = 7): string[] {
   return Array.from(values, (value) => String(Number(value.toPrecision(digits))));
 }
 
+/** A float32 has seven digits of a target's spread; one that is large beside its spread, as a year is, gets more. */
+function amountCells(preprocessing: Preprocessing, outputs: Float32Array): string[] {
+  const amounts = restoreTargets(preprocessing, outputs);
+  return targetsOf(preprocessing).flatMap(({ center, spread }, i) => {
+    const more = Math.floor(Math.log10(Math.max(Math.abs(center) / spread, 1)));
+    return numberCells([amounts[i]], 7 + Math.min(more, 10));
+  });
+}
+
 function endsInSoftmax(network: Network): boolean {
   return layersOf(network.outputs).every(
     ({ role }) => role.type === "operation" && role.operation.name === "softmax",
@@ -64,10 +80,8 @@ function columnsOf({ network, preprocessing }: Model, flags: PredictFlags): Colu
   if (flags.probabilities && !classifies)
     throw new InputError("--probabilities needs a model that has an output for each of several classes");
   const amounts: Columns = {
-    titles: size === 1 ? ["prediction"] : names,
-    // A target may be large beside its spread, as a year is, and then needs more digits than a float32 has.
-    cells: (outputs) =>
-      preprocessing ? numberCells(restoreTargets(preprocessing, outputs), 10) : numberCells(outputs),
+    titles: size === 1 ? ["prediction"] : names.map((name) => `prediction(${name})`),
+    cells: (outputs) => (preprocessing ? amountCells(preprocessing, outputs) : numberCells(outputs)),
   };
   const classCells = names.map(delimitedCell);
   const classes: Columns = {

@@ -53,6 +53,16 @@ function foldConstants(
   return { dims, data, whole };
 }
 
+function isUniform({ data }: Constant): boolean {
+  return data.every((value) => Object.is(value, data[0]));
+}
+
+/** With a fixed batch, `zeros_like(x)` is stored with a row for each sample. */
+function dimsForOneSample(value: Value, rank: number): Shape {
+  const dims = dimsOf(value);
+  return !isSignal(value) && dims.length === rank && dims[0] > 1 && isUniform(value) ? dims.with(0, 1) : dims;
+}
+
 /** The signals among the operands must have one source and this shape. */
 function compose(
   builder: Builder,
@@ -65,7 +75,7 @@ function compose(
   const params = Object.assign({}, ...signals.map((signal) => signal.params));
   const texts = operands.map((operand) => {
     if (isSignal(operand)) return operand.formula;
-    if (operand.data.every((value) => Object.is(value, operand.data[0]))) return numberText(operand.data[0]);
+    if (isUniform(operand)) return numberText(operand.data[0]);
     const name = builder.newParam();
     params[name] = broadcast(operand, [1, ...shape]).data;
     builder.spend("computed constants", params[name].length);
@@ -94,7 +104,8 @@ export function elementwise(
   given: readonly Value[],
 ): Value {
   if (!given.some(isSignal)) return foldConstants(builder, step, template, given as Constant[]);
-  const dims = commonDims(given.map(dimsOf));
+  const rank = Math.max(...given.filter(isSignal).map((signal) => dimsOf(signal).length));
+  const dims = commonDims(given.map((value) => dimsForOneSample(value, rank)));
   if (dims[0] !== 1 || given.some((value) => isSignal(value) && dimsOf(value).length < dims.length))
     throw new InputError("it broadcasts along the batch axis, which must stay the first");
   const shape = signalOf(given.filter(isSignal)[0].source, dims.slice(1)).shape;

@@ -59,7 +59,10 @@ function readConstant(node: GraphNode): Constant {
 function readConstantOfShape(node: GraphNode): Constant {
   const given = node.attribute("value")?.t;
   const { data, whole } = given ? readTensor(given, "of a ConstantOfShape") : { data: [0], whole: false };
-  const dims = checkDims(node.neededList("shape", 0));
+  // As from `zeros_like(x)`: one row stands for a dynamic batch, and is broadcast where it is used.
+  const dims = checkDims(
+    node.neededList("shape", 0).map((size, axis) => (axis === 0 && Number.isNaN(size) ? 1 : size)),
+  );
   return { dims, data: new Float64Array(sizeOf(dims)).fill(data[0]), whole };
 }
 
