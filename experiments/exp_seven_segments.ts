@@ -62,7 +62,7 @@ const flippedTents: Recipe = async (course) => {
   return { guider, tents };
 };
 
-/** Pairs learn first; then tents take over from them. `steps` are those on the pairs, the tents, and digits alone. */
+/** Pairs learn first, and tents take over. `steps` are those on the pairs, the tents, and digits alone. */
 function exchanged(plan: {
   immortal: boolean;
   max: number;

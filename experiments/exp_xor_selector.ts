@@ -1,4 +1,4 @@
-/** XOR with a tent taken apart: two half-tents, and a selector that chooses between them. It runs edge by edge. */
+/** XOR with a tent taken apart: two half-tents, and a selector between them. It runs edge by edge. */
 import {
   defineExperiment,
   type LearnGuider,

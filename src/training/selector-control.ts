@@ -8,7 +8,7 @@ import type { Cell } from "./edge/wiring.ts";
 import { type Approach, NEVER_SEEN, nearer } from "./fields.ts";
 import type { LearnGuider } from "./guider.ts";
 
-/** Works on one selector, as the guider's last `forward` left it. Its inputs are numbered in the order of their edges. */
+/** Works on one selector, as the guider's last `forward` left it. Inputs are in the order of their edges. */
 export class SelectorControl {
   readonly #guider: LearnGuider;
   readonly #neuron: Neurons;
@@ -23,7 +23,7 @@ export class SelectorControl {
     this.#neuron = neuron;
   }
 
-  /** For each input, the observed sample that came nearest to waking it. One with a distance above 0 is unused. */
+  /** For each input, the sample that came nearest to waking it. A distance above 0 marks it unused. */
   get gaps(): readonly Approach[] {
     return this.#gaps;
   }

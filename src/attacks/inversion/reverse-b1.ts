@@ -14,7 +14,7 @@ export interface ReverseB1Options {
   readonly inverse?: (value: number, neuron: number) => number;
   /** The most candidates that are produced; 1000 by default. */
   readonly limit?: number;
-  /** Each free source varies by `±width · decay^q` of its first value, for q below `depth`: 0.6, 0.5 and 1. */
+  /** Free sources vary by `±width · decay^q` of their first value, for q below `depth`: 0.6, 0.5, 1. */
   readonly width?: number;
   readonly decay?: number;
   readonly depth?: number;
@@ -79,7 +79,7 @@ async function equationsOf(
   return { equations, sources: unknowns.reduce((all, one) => aggregate(all, one)) };
 }
 
-/** Finds values of a layer's sources that give it the `wanted` values. To go deeper, invert again with a candidate. */
+/** Finds values of a layer's sources that give it the `wanted` values. To go deeper, invert again. */
 export async function reverseB1(
   guider: LearnGuider,
   neurons: Neurons,

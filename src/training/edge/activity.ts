@@ -1,4 +1,4 @@
-/** The sums, values and errors of all neurons for one batch, in float32 and added up in the order of the edges. */
+/** The sums, values and errors of all neurons for one batch, added up in float32 in the order of the edges. */
 import type { NeuronRule } from "./rules.ts";
 import type { Cell } from "./wiring.ts";
 

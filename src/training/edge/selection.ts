@@ -1,4 +1,4 @@
-/** What selectors and their NaN neurons do during one pass over one sample. This is where a pass changes weights. */
+/** What selectors and their NaN neurons do during a pass over one sample. Only here does a pass change weights. */
 import type { NeuronKind } from "../../core/neuron-kind.ts";
 import { InputError } from "../../support/errors.ts";
 import { planShift } from "../shift.ts";
