@@ -7,8 +7,6 @@ import { median, millisecondsOf, trainingSteps } from "./timing.ts";
 const BATCH = 64;
 const MEGABYTE = 2 ** 20;
 const TIMED_ROUNDS = 5;
-/** The cycles before memory is first measured, in which the engine settles. */
-const SETTLING_CYCLES = 100;
 
 const { train } = await axonlab.loadMnist();
 const oneBatch = axonlab.sliceRows(train, 0, BATCH);
@@ -45,16 +43,17 @@ const PROBES = {
     return { milliseconds: median(times) * Math.ceil(rows / BATCH), megabytes, weights };
   },
 
-  /** The growth of memory over cycles of compiling, training and disposing. */
+  /** Peak memory in each half of many cycles of compiling, training and disposing. */
   async cycles(backend: CpuBackendName, count: number): Promise<Record<string, number>> {
     const resident: number[] = [];
-    for (let seed = 1; seed <= SETTLING_CYCLES + count; seed++) {
+    for (let seed = 1; seed <= count; seed++) {
       const { guider } = await traineeOf(STUDY_NET, { backend, seed });
       await guider.fit(oneBatch, { batchSize: BATCH });
       guider.dispose();
       resident.push(process.memoryUsage.rss() / MEGABYTE);
     }
-    return { before: resident[SETTLING_CYCLES - 1], after: resident[resident.length - 1] };
+    const [first, second] = [resident.slice(0, count / 2), resident.slice(count / 2)];
+    return { before: Math.max(...first), after: Math.max(...second) };
   },
 };
 

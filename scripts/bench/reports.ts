@@ -15,7 +15,7 @@ const PROBE = fileURLToPath(new URL("probe.ts", import.meta.url));
 /** Enough for about ten seconds on one worker. */
 const STUDY_SEEDS = { native: 32, wasm: 12 };
 const LATE_EPOCHS = 30;
-const CYCLES = 300;
+const CYCLES = 500;
 const STARTS = 3;
 
 function probe(
@@ -106,7 +106,7 @@ export function scalingSection(context: Context): Promise<string> {
       (backend) => growth(backend, 1, 10),
     ],
     [`the time of epochs ${LATE_EPOCHS - 4}–${LATE_EPOCHS} over that of 2–6`, "no slower", late],
-    [`memory over ${CYCLES} cycles of compile, train, dispose`, "flat", cycles],
+    [`peak memory in each half of ${CYCLES} cycles of compile, train, dispose`, "flat", cycles],
   ]);
 }
 
