@@ -1,7 +1,9 @@
 import {
   adam,
+  cosineDecay,
   dataset,
   defineNeuron,
+  dropout,
   gradientDescent,
   InputError,
   inputRows,
@@ -13,6 +15,7 @@ import {
   nmiRelu,
   relu,
   sliceRows,
+  stepDecay,
   utilization,
 } from "axonlab";
 import { describe, expect, test } from "vitest";
@@ -220,6 +223,14 @@ test("utilisation, by hand", async () => {
   expect((await utilization(guider, [[1, 1]], tents)).util2).toBeNaN();
 });
 
+test("each forward pass draws a new dropout mask, even with no step between", async () => {
+  const net = new Network();
+  net.apply(dropout({ rate: 0.5 }), net.input(64));
+  const guider = await LearnGuider.create(net, { backend: "wasm" });
+  const ones = [new Float32Array(64).fill(1)];
+  expect(await guider.forward(ones)).not.toEqual(await guider.forward(ones));
+});
+
 test("calls that overlap do not disturb each other", async () => {
   const { guider } = await toyGuider();
   const rows = inputRows(blobs(100));
@@ -252,4 +263,24 @@ test.each([
   [(guider) => guider.dispose() ?? guider.predict(blobs(1)), "this guider has been disposed"],
 ])("bad use %#", async (use, message) => {
   await expect(use((await toyGuider()).guider)).rejects.toThrow(message);
+});
+
+describe("slips that would otherwise show late or never", () => {
+  test("validation data that does not fit is refused before any step", async () => {
+    const { guider } = await toyGuider();
+    const validation = dataset({ inputs: [new Array(99).fill(0)], labels: [0] });
+    await expect(guider.fit(blobs(20), { validation })).rejects.toThrow(/^validation: .* has 99 numbers/);
+    expect(guider.steps).toBe(0);
+  });
+
+  test("targets that are not rows", () => {
+    expect(() => dataset({ inputs: [[1], [2]], targets: [1, 2] })).toThrow(
+      "the targets must be a list of rows",
+    );
+  });
+
+  test("a misspelt option of a schedule", () => {
+    expect(() => cosineDecay(1, { steps: 10, warmup: 3 })).toThrow('no option "warmup"');
+    expect(() => stepDecay(1, { factor: 0.5, every: 2, end: 0 })).toThrow('no option "end"');
+  });
 });

@@ -36,6 +36,8 @@ export class ManualPass {
   /** `kept` is the error that a layer carries into the next backward pass. */
   readonly #tensors = new Map<Layer, Record<Quantity | "error" | "kept", Tensor>>();
   readonly #backwards = new Map<string, Backward>();
+  /** Passes with no step between them must still draw different noise. */
+  #noise: { readonly key: number; readonly repeats: number } | undefined;
   #forward: Runnable | undefined;
   #last: Backward | undefined;
 
@@ -59,7 +61,9 @@ export class ManualPass {
 
   async forward(batch: Dataset): Promise<void> {
     this.#forward ??= await this.#builder.compile();
-    this.#builder.seedRandom(randomKey(this.#settings));
+    const key = randomKey(this.#settings);
+    this.#noise = { key, repeats: key === this.#noise?.key ? this.#noise.repeats + 1 : 0 };
+    this.#builder.seedRandom(key + this.#noise.repeats);
     this.#feed.write(batch);
     await this.#forward.run();
   }
