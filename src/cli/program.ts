@@ -1,6 +1,6 @@
 /** The command line. A command's file declares its flags, and loads its work only when it runs. */
 import { Command, CommanderError } from "commander";
-import { InputError } from "../support/errors.ts";
+import { InputError, RunError } from "../support/errors.ts";
 import { addAttackCommand } from "./commands/attack.ts";
 import { addAuditCommand } from "./commands/audit.ts";
 import { addCompareCommand } from "./commands/compare.ts";
@@ -48,8 +48,8 @@ export async function runCommandLine(args: readonly string[]): Promise<number> {
   } catch (error) {
     // Commander has printed its own message.
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-    if (!(error instanceof InputError)) throw error;
+    if (!(error instanceof InputError || error instanceof RunError)) throw error;
     console.error(`error: ${error.message}`);
-    return 2;
+    return error instanceof InputError ? 2 : 1;
   }
 }

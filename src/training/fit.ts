@@ -4,7 +4,7 @@ import type { Layer } from "../core/neurons.ts";
 import { Random } from "../core/random.ts";
 import type { Weights } from "../core/weights.ts";
 import { checkInteger, checkKeys, checkNumber, checkPositive } from "../support/checks.ts";
-import { InputError } from "../support/errors.ts";
+import { atPlace, InputError, RunError } from "../support/errors.ts";
 import type { Engine, Trainer } from "./engine.ts";
 import { checkInputs, checkTargets } from "./examples.ts";
 import type { LearnGuider } from "./guider.ts";
@@ -65,7 +65,7 @@ export interface History {
 /** Throws if the loss of training step `step` (from 1) is not finite. */
 export function checkLoss(loss: number, step: number): number {
   if (Number.isFinite(loss)) return loss;
-  throw new Error(`the loss became ${loss} at step ${step}; a lower learning rate or clipping may help`);
+  throw new RunError(`the loss became ${loss} at step ${step}; a lower learning rate or clipping may help`);
 }
 
 function checkOptions(options: FitOptions): void {
@@ -144,10 +144,12 @@ class Fit {
   async #epoch(engine: Engine): Promise<number> {
     const guider = this.#guider;
     const { rows } = this.#data;
-    const { shuffle = true, frozen = [] } = this.#options;
+    const { shuffle = true, frozen = [], validation } = this.#options;
     const batchSize = Math.min(this.#options.batchSize ?? 32, rows);
     if (this.#compiled?.engine !== engine) {
-      const data = checkTargets(checkInputs(this.#data, guider.host.widths), guider.host.widths);
+      const { widths } = guider.host;
+      const data = checkTargets(checkInputs(this.#data, widths), widths);
+      if (validation) atPlace("validation", () => checkTargets(checkInputs(validation, widths), widths));
       guider.checkTrainable();
       guider.host.checkFrozen(frozen);
       this.#compiled = { engine, trainer: await engine.trainer(data, batchSize, frozen) };

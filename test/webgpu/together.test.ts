@@ -3,6 +3,7 @@ import { afterEach, expect, test, vi } from "vitest";
 import { ending, noise, sampleStep, view } from "../../src/backends/sample-step.ts";
 import type { Backend } from "../../src/kernels/backend.ts";
 import { constantBuffer, stateBuffer } from "../../src/kernels/program.ts";
+import { RunError } from "../../src/support/errors.ts";
 import { another, counting, describeWebGpu } from "./support.ts";
 
 const seeds = (count: number) => Array.from({ length: count }, (_, seed) => seed);
@@ -209,6 +210,7 @@ describeWebGpu("a session", (gpu) => {
     await sleep(1);
     (await own.engine()).device.gpu.destroy();
     await expect(running).rejects.toThrow("the GPU was lost");
+    await expect(running).rejects.toBeInstanceOf(RunError);
     expect(await (await adder(own, Float32Array.of(3))).add(1)).toBe(3);
   });
 

@@ -1,4 +1,6 @@
 /** Least angle regression (Efron, Hastie, Johnstone and Tibshirani, 2004), on a Gram matrix. */
+
+import { RunError } from "../../support/errors.ts";
 import { ActiveSet, DEPENDENT } from "./active-set.ts";
 
 /** A corner of the path. Between two knots the weights change linearly with the penalty. */
@@ -33,7 +35,7 @@ export function* larsKnots(
   let slopes = active.slopes(signs);
   for (let events = 0; l1 > 0; events++) {
     if (events > 1000 + 100 * weights.length)
-      throw new Error("the path does not end: the features are too nearly dependent");
+      throw new RunError("the path does not end: the features are too nearly dependent");
     const { growth, fall } = slopes;
     // Of tied events the lowest feature's comes first, a rule under which ties cannot go round in circles.
     let next = { step: l1, feature: -1, sign: 0 };

@@ -1,5 +1,5 @@
 /** The device, its pipelines, and the wording of its failures. */
-import { InputError, messageOf } from "../../support/errors.ts";
+import { InputError, messageOf, RunError } from "../../support/errors.ts";
 import { ADAPTER_OPTIONS } from "./adapter.ts";
 import { withNaps } from "./naps.ts";
 import { isReadOnly } from "./wgsl/shader.ts";
@@ -40,7 +40,7 @@ export class OutOfGpuMemory extends InputError {
 let dawn: GPU | undefined;
 
 function refusal(message: string): Error {
-  return new Error(
+  return new RunError(
     `WebGPU refused the work, which is a fault of axonlab or of the driver: ${message.trim()}`,
   );
 }
@@ -65,7 +65,7 @@ export class Device {
       if (!adapter) throw new Error("its adapter is gone");
       return new Device(await adapter.requestDevice(), adapter.limits.maxBufferSize, counts);
     } catch (error) {
-      throw new Error(`the GPU cannot be opened: ${messageOf(error)}`, { cause: error });
+      throw new RunError(`the GPU cannot be opened: ${messageOf(error)}`, { cause: error });
     }
   }
 
@@ -80,7 +80,9 @@ export class Device {
     process.on("exit", destroy);
     void gpu.lost.then(({ message }) => {
       process.off("exit", destroy);
-      this.#loss = new Error(`the GPU was lost, with the networks on it (${message.trim()}); run them again`);
+      this.#loss = new RunError(
+        `the GPU was lost, with the networks on it (${message.trim()}); run them again`,
+      );
     });
   }
 
