@@ -163,3 +163,26 @@ test("a neuron that cannot be bounded is named", async () => {
   expect(examples[0].status).toBe("undecided");
   expect(reason).toBe("scores may be infinite or undefined for sums from -0.1 to 0.3");
 });
+
+test("an example outside the box is refused, not certified for a part of its budget", async () => {
+  const guider = await threshold(linear(), [0, 1], [0, -3.2]);
+  const data = dataset({ inputs: [[3]], labels: [0] });
+  expect(predictedClass((await guider.predict([[3.4]]))[0])).toBe(1);
+  await expect(certify(guider, data, { eps: 0.5 })).rejects.toThrow("is 3, outside the box from 0 to 1");
+  const { examples } = await certify(guider, data, { eps: 0.5, box: [-Infinity, Infinity] });
+  expect(examples[0].status).toBe("undecided");
+});
+
+test("a network that remembers earlier batches gets no certificate", async () => {
+  const build = ({ ops, inputs: [x], memory }) => {
+    const { last, keep } = memory("total", 2);
+    keep(ops.map("last + x", { last, x }));
+    return ops.map("x - last", { last, x });
+  };
+  const net = new Network();
+  net.apply({ name: "tiring", plan: ([shape]) => ({ shape, build }) }, net.input(2));
+  const guider = await LearnGuider.create(net, { backend: "wasm" });
+  const result = await certify(guider, dataset({ inputs: [[1, 0]], labels: [0] }), { eps: 0.1 });
+  expect(result).toMatchObject({ method: "none", examples: [{ status: "undecided" }] });
+  expect(result.reason).toContain("remembers earlier batches");
+});

@@ -4,11 +4,11 @@ import { type Dataset, inputRows } from "../../core/dataset.ts";
 import type { Network } from "../../core/network.ts";
 import { Layer, type Neurons } from "../../core/neurons.ts";
 import { checkKeys, checkNumber, checkPositive } from "../../support/checks.ts";
-import { InputError } from "../../support/errors.ts";
 import { CompiledEngine } from "../../training/compiled/engine.ts";
 import { checkInputs, checkTargets } from "../../training/examples.ts";
 import type { LearnGuider } from "../../training/guider.ts";
 import { predictedClass } from "../../training/metrics.ts";
+import { checkBox, checkInsideBox } from "../box.ts";
 import { Bounds } from "./bounds.ts";
 import { type Circuit, type Objective, Unbounded } from "./circuit.ts";
 import { type Interval, ROUNDING } from "./intervals.ts";
@@ -118,7 +118,8 @@ class Certifier {
   }
 
   #allowed(value: number, extra: number): Interval {
-    const { eps, box: [low, high] = [0, 1] } = this.#options;
+    const { eps, box = [0, 1] } = this.#options;
+    const [low, high] = box.map(Math.fround);
     return [
       Math.min(value, Math.max(low, value - eps - extra)),
       Math.max(value, Math.min(high, value + eps + extra)),
@@ -139,9 +140,7 @@ function checkOptions(options: CertifyOptions): void {
   checkKeys("certify", options, ["eps", "box", "exactSeconds", "skip", "onProgress"]);
   checkNumber("eps", options.eps, 0);
   checkPositive("exactSeconds", options.exactSeconds ?? 1);
-  const [low, high] = options.box ?? [0, 1];
-  if (!(low < high))
-    throw new InputError(`the box must run from a lower to a higher number, not from ${low} to ${high}`);
+  checkBox(options.box ?? [0, 1]);
 }
 
 /**
@@ -163,6 +162,8 @@ export async function certify(
   const circuit = await guider.host
     .use((engine) => {
       checkTargets({ ...checkInputs(data, guider.host.widths), targets: undefined }, guider.host.widths);
+      // Around a point outside the box, the proof would cover only a part of the budget.
+      checkInsideBox(inputRows(data), options.box ?? [0, 1]);
       if (engine instanceof CompiledEngine) return traceCircuit(engine, neurons);
       throw new Unbounded(
         "the edge-by-edge guider has no kernels to bound, and its selectors change weights in mid-pass",

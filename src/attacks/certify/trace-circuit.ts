@@ -4,13 +4,18 @@ import { NetworkPass } from "../../compiler/pass.ts";
 import type { Neurons } from "../../core/neurons.ts";
 import { buffersOf, buffersWritten } from "../../kernels/accesses.ts";
 import type { CompiledEngine } from "../../training/compiled/engine.ts";
-import type { Circuit } from "./circuit.ts";
+import { type Circuit, Unbounded } from "./circuit.ts";
 import { type Cell, SymbolicMachine } from "./symbolic.ts";
 
 export async function traceCircuit({ session, plan }: CompiledEngine, scored: Neurons): Promise<Circuit> {
   const { emitter, ops } = new ProgramBuilder(session);
   const inputs = emitter.temporary({ neuron: plan.inputs.size, batch: 1 });
   const pass = new NetworkPass(ops, plan, inputs, { training: false });
+  if (plan.memories.length > 0) {
+    throw new Unbounded(
+      "the network remembers earlier batches, so an example's class does not depend on it alone",
+    );
+  }
   const scores = pass.values(scored);
   const computed = plan.order.filter(({ role }) => role.type === "computing" || role.type === "operation");
   const layerEnding = new Map(computed.map((layer) => [pass.values(layer).buffer, layer.name]));
