@@ -8,8 +8,19 @@ type Rule = (node: Call, slopes: readonly Formula[]) => Formula;
 const flat: Rule = () => literal(0);
 const square = (a: Formula): Formula => call("mul", a, a);
 
+/** Scales a slope only where it is not cut off: at the flat end of `sqrt(max(s, 0))`, infinity times 0 would be NaN. */
+function scaled(slope: Formula, scale: (live: Formula) => Formula): Formula {
+  if (slope.op !== "select") return scale(slope);
+  const [test, yes, no] = slope.args;
+  if (isLiteral(no, 0)) return call("select", test, scaled(yes, scale), no);
+  return isLiteral(yes, 0) ? call("select", test, yes, scaled(no, scale)) : scale(slope);
+}
+
+const times = (factor: Formula, slope: Formula): Formula =>
+  scaled(slope, (live) => call("mul", factor, live));
+
 function chain(outer: (argument: Formula, value: Formula) => Formula): Rule {
-  return (node, [slope]) => call("mul", outer(node.args[0], node), slope);
+  return (node, [slope]) => times(outer(node.args[0], node), slope);
 }
 
 /** The slope of whichever argument wins; a tie goes to a constant one, so `max(0, s)` equals `max(s, 0)`. */
@@ -21,8 +32,9 @@ function winner(beats: (a: Formula, b: Formula) => Formula): Rule {
 const RULES: Record<Operator, Rule> = {
   add: (_, [da, db]) => call("add", da, db),
   sub: (_, [da, db]) => call("sub", da, db),
-  mul: ({ args: [a, b] }, [da, db]) => call("add", call("mul", da, b), call("mul", a, db)),
-  div: (node, [da, db]) => call("div", call("sub", da, call("mul", node, db)), node.args[1]),
+  mul: ({ args: [a, b] }, [da, db]) => call("add", times(b, da), times(a, db)),
+  div: (node, [da, db]) =>
+    scaled(call("sub", da, times(node, db)), (live) => call("div", live, node.args[1])),
   neg: (_, [da]) => call("neg", da),
   abs: chain((a) => call("sign", a)),
   sign: flat,
@@ -40,7 +52,7 @@ const RULES: Record<Operator, Rule> = {
     const byBase = call("mul", exponent, call("pow", base, call("sub", exponent, 1)));
     // x^y·ln x tends to 0 with x, where the product itself would be NaN.
     const byExponent = call("select", call("eq", base, 0), 0, call("mul", node, call("log", base)));
-    return call("add", call("mul", byBase, da), call("mul", byExponent, db));
+    return call("add", times(byBase, da), times(byExponent, db));
   },
   min: winner((a, b) => call("lt", a, b)),
   max: winner((a, b) => call("lt", b, a)),

@@ -76,6 +76,15 @@ describe("derivatives", () => {
     },
   );
 
+  test.each([
+    "sqrt(max(s, 0))",
+    "pow(clamp(s, 0, M), 0.5)",
+    "sqrt(8 * max(0, s) / M)",
+    "sqrt(s < 0 ? 0 : s)",
+  ])("%s is flat where it is cut off, although the root is infinitely steep there", (text) => {
+    expect([slopeAt(text, -1), slopeAt(text, 4)]).toEqual([0, 0.25]);
+  });
+
   test("a power by its exponent", () => {
     expect(slopeAt("pow(2, s)", 3)).toBeCloseTo(8 * Math.LN2, 12);
   });
