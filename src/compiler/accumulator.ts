@@ -4,6 +4,7 @@ import { type Axes, countOf, jointAxes, Tensor, without } from "../core/tensor.t
 import { variable } from "../kernels/formula.ts";
 import type { Buffer } from "../kernels/program.ts";
 import { call } from "../kernels/simplify.ts";
+import { InputError } from "../support/errors.ts";
 import { type Emitter, memoryOrder, type Term, termOf } from "./emitter.ts";
 import { entriesOf, entryTable, offsetsAlong, padRows } from "./index-tables.ts";
 
@@ -35,6 +36,12 @@ function beforeLookup(tensor: Tensor): {
   size: number;
 } {
   const { table, stride, size } = tensor.layout.lookup as NonNullable<Tensor["layout"]["lookup"]>;
+  const shared = Object.keys(table.axes).find((axis) => tensor.layout.strides[axis]);
+  if (shared) {
+    throw new InputError(
+      `no gradient can pass a lookup whose table shares the axis "${shared}" with the tensor; look up along one axis that holds both`,
+    );
+  }
   const axes = { ...without(tensor.axes, Object.keys(table.axes)), [POSITION]: size };
   const stored = tensor.with({
     axes,

@@ -40,6 +40,16 @@ function replaced(axes: Axes, name: string, replacement: Axes): Axes {
   return Object.fromEntries(entries.flatMap((e) => (e[0] === name ? Object.entries(replacement) : [e])));
 }
 
+/** Back ends do not check indices. A table that is only a part of its buffer is taken on trust. */
+function checkEntries({ buffer, axes }: Tensor, axis: string, size: number): void {
+  if (buffer.role !== "constant" || buffer.length !== countOf(axes)) return;
+  const { data } = buffer;
+  for (let i = 0; i < data.length; i++) {
+    if (data[i] >= size)
+      throw new InputError(`a lookup along "${axis}" lists element ${data[i]} of only ${size}`);
+  }
+}
+
 /** A view of numbers that a program will hold. Its methods only change the view, and cost nothing. */
 export class Tensor {
   /** @internal */
@@ -142,6 +152,7 @@ export class Tensor {
     if (lookup || !buffer)
       throw new InputError("a lookup needs a stored tensor; pass this one through map first");
     if (table.layout.buffer?.type !== "i32") throw new InputError("a lookup needs a table of whole numbers");
+    checkEntries(table, axis, this.size(axis));
     return this.with({
       axes: replaced(axes, axis, table.axes),
       strides: without(strides, [axis]),
