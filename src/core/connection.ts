@@ -20,6 +20,8 @@ export interface WeightSlot {
 /** A pattern's edges, checked. Dense patterns are not listed, since their edges follow from their numbers. */
 export function listEdges(pattern: Pattern, from: Neurons, to: Neurons): EdgeList | undefined {
   if (pattern === dense()) return undefined;
+  if (pattern.name === "bias")
+    throw new InputError(`a pattern cannot be named "bias", which marks a layer's own biases`);
   const [sources, targets]: number[][] = [[], []];
   for (const [source, target] of pattern.edges(from.size, to.size)) {
     sources.push(checkInteger(`the source of edge ${sources.length}`, source, 0, from.size - 1));

@@ -44,6 +44,9 @@ export function packTargets(given: {
   targets?: Rows;
 }): Pick<Dataset, "labels" | "targets"> {
   const { labels, targets } = given;
+  if (targets && targets[0]?.length === undefined) {
+    throw new InputError("the targets must be a list of rows, such as [[0.5], [2]]");
+  }
   return {
     labels: labels && Int32Array.from(labels, (label, i) => checkInteger(`the label of row ${i}`, label, 0)),
     targets: targets && flattenRows("targets", targets, targets[0].length),

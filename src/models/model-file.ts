@@ -41,6 +41,9 @@ function extractArrays(value: unknown, path: string, arrays: Map<string, StoredA
     arrays.set(path, value);
     return { $array: path };
   }
+  // JSON would turn it into null, and the loaded network would compute something else.
+  if (typeof value === "number" && !Number.isFinite(value))
+    throw new InputError(`cannot save: ${path} is ${value}, not a finite number`);
   if (typeof value !== "object" || value === null) return value;
   const inner = (key: string | number, item: unknown): unknown =>
     extractArrays(item, path ? `${path}.${key}` : `${key}`, arrays);

@@ -128,3 +128,8 @@ test("random numbers have the right moments, and shuffles are even", () => {
   }
   expect([...counts.values()].map((count) => Math.abs(count - 1000) < 120)).toEqual(Array(6).fill(true));
 });
+
+test("a pattern cannot pass for a layer's biases, which a model file would lose", () => {
+  const { net, x, a } = small();
+  expect(() => net.connect(x, a, { name: "bias", edges: () => [[0, 1]] })).toThrow('cannot be named "bias"');
+});

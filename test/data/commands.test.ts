@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { expect, test, vi } from "vitest";
 import { runCommandLine } from "../../src/cli/program.ts";
 import { file, fixture, fresh } from "./helpers.ts";
@@ -76,4 +76,10 @@ test("convert writes data in another format, and replaces nothing unasked", asyn
   });
   await run("convert", fixture("table.idx"), out, "--force", "--ignore", "1,2");
   expect(readFileSync(out, "utf8")).toBe("-1\n8\n17\n26\n");
+});
+
+test("convert turns a table of pixels into a folder of images", async () => {
+  const out = `${fresh("pictures")}/`;
+  expect((await run("convert", file("0,255,9,30\n200,10,0,77\n", "pixels.csv"), out)).code).toBe(0);
+  expect(readdirSync(out)).toEqual(["1.png", "2.png"]);
 });

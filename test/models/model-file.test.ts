@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { InputError, LearnGuider, loadModel, momentum, Network, Random, saveModel } from "axonlab";
 import { afterAll, expect, test } from "vitest";
+import { encodeModel } from "../../src/models/model-file.ts";
 import stored from "../fixtures/models/model-v1.json" with { type: "json" };
 import { expectClose } from "../support/close.ts";
 import { allWeights } from "../support/toy.ts";
@@ -120,4 +121,13 @@ test("a user's operation needs its factory", async () => {
     'the layer scale1 is a "scale", which is not built in',
   );
   expectClose(await (await guiderOf(file("own"), { operations: { scale } })).predict([[2]]), [[6]]);
+});
+
+test("an option that JSON cannot hold is refused, not stored as null", async () => {
+  const plan = ([shape]) => ({ shape, build: ({ inputs: [x] }) => x });
+  const net = new Network();
+  net.apply({ name: "clip", options: { top: Infinity }, plan }, net.input(1));
+  await expect(encodeModel(await LearnGuider.create(net, { backend: "reference" }))).rejects.toThrow(
+    "options.top is Infinity",
+  );
 });
