@@ -28,7 +28,7 @@ const PROBE = `
   globalThis.gpu = create([]);
   const info = (await gpu.requestAdapter(${JSON.stringify(ADAPTER_OPTIONS)}))?.info;
   const found = info && { name: info.device || info.description, fallback: info.isFallbackAdapter };
-  process.stdout.write("\\n" + JSON.stringify(found ?? null), () => process.exit(0));
+  process.stdout.write("\\nadapter " + JSON.stringify(found ?? null) + "\\n", () => process.exit(0));
 `;
 
 const NO_PACKAGE: Obstacle = {
@@ -55,15 +55,17 @@ function packageUrl(): string | undefined {
   }
 }
 
-function readProbe(error: Error | null, stdout: string, stderr: string): Adapter | Obstacle {
-  if (error) {
+export function readProbe(error: Error | null, stdout: string, stderr: string): Adapter | Obstacle {
+  // A driver may print too, and what it has buffered comes out last.
+  const answer = /^adapter (null|\{.*\})$/m.exec(stdout)?.[1];
+  if (error || !answer) {
     const cause = /^\w*Error\b.*$/m.exec(stderr)?.[0] ?? "it crashed or hung";
     return {
       problem: `the package "webgpu" or the graphics driver failed to start (${cause})`,
       mend: "reinstall the package and update the graphics driver",
     };
   }
-  const answer = stdout.slice(stdout.lastIndexOf("\n") + 1);
+
   const found = JSON.parse(answer) as { name: string; fallback: boolean } | null;
   if (!found) return NO_ADAPTER;
   // Dawn gives names such as "apple-m2-".
