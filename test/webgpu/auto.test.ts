@@ -27,7 +27,7 @@ async function selectWith(adapter: object, gpu: Backend, cpu = pretending("nativ
   vi.resetModules();
   vi.doMock("node:fs", async (original) => ({ ...(await original<object>()), existsSync: () => true }));
   vi.doMock("node:child_process", () => ({
-    execFile: (...args) => args.at(-1)(null, `a warning\n${JSON.stringify(adapter)}`, ""),
+    execFile: (...args) => args.at(-1)(null, `a warning\nadapter ${JSON.stringify(adapter)}\n`, ""),
   }));
   vi.doMock("../../src/backends/native/backend.ts", () => ({ nativeBackend: async () => cpu }));
   const together = (members) => members.map((member) => member(gpu));
