@@ -1,6 +1,7 @@
 /** Compares groups of runs, metric by metric. These types are the JSON of `axonlab compare`. */
 import { quote } from "../data/text/cells.ts";
 import { InputError } from "../support/errors.ts";
+import { visible } from "../support/words.ts";
 import type { Published } from "./logs/folder.ts";
 import { type Group, metricsOf, sampleOf, valueOfRun } from "./logs/log.ts";
 import { chooseNames } from "./logs/names.ts";
@@ -17,7 +18,6 @@ import {
   wilcoxon,
 } from "./statistics/rank-tests.ts";
 import { judge, type Verdict } from "./verdict.ts";
-import { visible } from "./words.ts";
 
 export interface TestOptions {
   readonly alternative: Alternative;

@@ -1,6 +1,7 @@
 /** What the runner shows when a study ends. */
 import { join } from "node:path";
 import { writeAtomically } from "../support/files.ts";
+import { REPORT_FILE } from "../support/study-files.ts";
 import { compareGroups } from "./comparison.ts";
 import { readResults } from "./logs/results.ts";
 import { asText } from "./tables/formats.ts";
@@ -37,7 +38,7 @@ export async function summarizeStudy(folder: string): Promise<string> {
 /** Writes report.html into a results folder, and returns its path. */
 export async function writeStudyReport(folder: string): Promise<string> {
   const { renderReport } = await import("./report/report.ts");
-  const path = join(folder, "report.html");
+  const path = join(folder, REPORT_FILE);
   await writeAtomically(path, await renderReport(await readResults([folder])));
   return path;
 }

@@ -1,8 +1,10 @@
 /** What the tests of one metric support, once they are corrected for their number. */
+
+import { plural } from "../support/words.ts";
 import type { PairComparison, PairTests, TestOptions } from "./comparison.ts";
 import { leastSeeds, POWER, seedsForPower } from "./statistics/power.ts";
 import { arrangements, holm, pValue } from "./statistics/rank-tests.ts";
-import { formatP, plural, significant } from "./words.ts";
+import { formatP, significant } from "./words.ts";
 
 export interface Verdict {
   /** The p of the chosen test and alternative, adjusted over the pairs of this metric. */

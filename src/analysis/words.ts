@@ -1,19 +1,5 @@
-/** Numbers and names as they are shown to people. */
-import { formatCount } from "../data/limits.ts";
-
-export function plural(count: number, noun: string): string {
-  return `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
-}
-
-const SPELLED: Readonly<Record<string, string>> = { "\t": "\\t", "\n": "\\n", "\r": "\\r" };
-
-/** Spells out characters that would break a line, steer a terminal, reverse the text or spoil an SVG file. */
-export function visible(text: string): string {
-  return text.replace(
-    /[\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069\ufffe\uffff]/gu,
-    (character) => SPELLED[character] ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
-}
+/** Measurements as they are shown to people. */
+export { plural } from "../support/words.ts";
 
 /** Rounds to so many significant digits, as C's `%g` does. */
 export function significant(value: number, digits: number): string {

@@ -4,7 +4,6 @@ import type { LoadOptions } from "../data/load.ts";
 import { READ_OPTIONS } from "../data/options.ts";
 import { MISSING_POLICIES, SCALINGS, TASKS } from "../data/preprocessing.ts";
 import { FORMATS, type ReadOptions } from "../data/table.ts";
-import type { TextOptions } from "../data/text/sheet.ts";
 import { repeated, wholeNumber } from "./options.ts";
 
 const GROUP = "Reading data (detected unless given):";
@@ -107,10 +106,6 @@ function pick<T>(flags: object, names: readonly string[]): T {
   return Object.fromEntries(
     Object.entries(flags).filter(([name, value]) => names.includes(name) && value !== undefined),
   ) as T;
-}
-
-export function textOptions(flags: object): TextOptions {
-  return pick(flags, ["delimiter", "decimal", "encoding", "header", "skip"]);
 }
 
 /** The reading options among a command's flags, as plain JSON. */

@@ -1,7 +1,7 @@
 /** Describes the experiments that can be run by name. */
 import { loadAllExperiments } from "../study/catalog.ts";
 import { DEFAULT_SEEDS } from "../study/experiment.ts";
-import { printable } from "./progress.ts";
+import { visible } from "../support/words.ts";
 
 const WIDTH = 100;
 const LABEL_WIDTH = 18;
@@ -27,7 +27,7 @@ export async function listExperiments(json: boolean): Promise<string> {
     ),
     ...listed("ONNLab names", Object.keys(onnlab)),
   ]);
-  return blocks.map((lines) => lines.map(printable).join("\n")).join("\n\n");
+  return blocks.map((lines) => lines.map(visible).join("\n")).join("\n\n");
 }
 
 function listed(label: string, items: readonly string[]): string[] {

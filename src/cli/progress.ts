@@ -3,7 +3,9 @@ import type { SingleBar } from "cli-progress";
 import { requirePackage } from "../study/installation.ts";
 import type { Job, Outcome } from "../study/runner.ts";
 import type { StudyListener } from "../study/study.ts";
-import { escapeCell } from "../support/tsv.ts";
+import { plural, visible } from "../support/words.ts";
+
+export { plural as counted, visible as printable };
 
 /** Quick runs get a line no more often than this. */
 const LINE_MS = 1000;
@@ -11,20 +13,11 @@ const MOST_CAUSES = 10;
 const SHOWN_METRICS = 3;
 
 export function describeRun({ configuration, seed }: Job, outcome: Outcome): string {
-  const run = `${printable(configuration)}, seed ${seed}`;
+  const run = `${visible(configuration)}, seed ${seed}`;
   if ("error" in outcome) return `${run} failed: ${outcome.error}`;
   const figures = outcome.metrics.filter(([, value]) => value !== undefined).slice(0, SHOWN_METRICS);
-  const shown = figures.map(([name, value]) => `${printable(name)} ${Number(value?.toPrecision(4))}`);
+  const shown = figures.map(([name, value]) => `${visible(name)} ${Number(value?.toPrecision(4))}`);
   return `${run}: ${shown.join(", ")}`;
-}
-
-/** Keeps control characters in a name away from the terminal. */
-export function printable(name: string): string {
-  return name.replace(/\p{Cc}/gu, escapeCell);
-}
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 function duration(ms: number): string {
@@ -46,7 +39,7 @@ export class Progress implements StudyListener {
 
   start({ name, pending, finished, backend, runner }: Parameters<StudyListener["start"]>[0]): void {
     const kept = finished > 0 ? ` (${finished} done before)` : "";
-    console.error(`${name}: ${counted(pending, "run")}${kept} on ${backend}, ${runner}`);
+    console.error(`${name}: ${plural(pending, "run")}${kept} on ${backend}, ${runner}`);
     this.#pending = pending;
     this.#started = performance.now();
     if (!process.stderr.isTTY) return;

@@ -10,13 +10,14 @@ import {
 } from "../analysis/readout/path.ts";
 import type { Readout } from "../analysis/readout/readout.ts";
 import { tableOf, textTable } from "../analysis/tables/table.ts";
-import { plural, significant } from "../analysis/words.ts";
+import { significant } from "../analysis/words.ts";
 import { loadData } from "../data/load.ts";
 import { inputNames, type MissingPolicy, outputNames } from "../data/preprocessing.ts";
 import { delimitedCell } from "../data/save.ts";
 import { InputError } from "../support/errors.ts";
 import { writeAtomically } from "../support/files.ts";
 import { tsvLine } from "../support/tsv.ts";
+import { plural } from "../support/words.ts";
 import { loadOptions, printNotes, readOptions } from "./data-options.ts";
 
 export interface FitFlags extends ReadoutPathOptions, ReadoutSize {

@@ -7,10 +7,11 @@ import type { Resources } from "../study/local-runner.ts";
 import { hideCredentials, parseQueueAddress } from "../study/queue/address.ts";
 import { DATA_SETTING, parseSettings, type Settings } from "../study/settings.ts";
 import { runStudy, type StudyResult } from "../study/study.ts";
-import { FAILURES_FILE, RUNS_FILE } from "../study/study-log.ts";
 import { withSpareThread } from "../study/thread-runner.ts";
 import { InputError } from "../support/errors.ts";
-import { counted, Progress } from "./progress.ts";
+import { FAILURES_FILE, RUNS_FILE } from "../support/study-files.ts";
+import { plural } from "../support/words.ts";
+import { Progress } from "./progress.ts";
 import type { StudyFlags } from "./study-flags.ts";
 
 const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 } as const;
@@ -63,7 +64,7 @@ export async function runAndReport(wanted: Wanted, flags: StudyFlags): Promise<S
   const onThreads = flags.queue === undefined && flags.backend !== "webgpu";
   const result = await (onThreads ? withSpareThread(study) : study());
   const { folder, planned, finished, failed } = result;
-  const runs = counted(planned, "run");
+  const runs = plural(planned, "run");
   if (finished + failed < planned) {
     console.error(`Stopped with ${finished} of ${runs} done; the same command continues.`);
     // Runs on the main thread, as on a GPU, cannot be cancelled.

@@ -1,4 +1,6 @@
 /** A network as a table for people. */
+
+import { alignColumns, shortList } from "../support/words.ts";
 import type { Connection } from "./connection.ts";
 import { describeKind } from "./neuron-kind.ts";
 import { type Layer, layersOf } from "./neurons.ts";
@@ -6,14 +8,11 @@ import { Weights } from "./weights.ts";
 
 const MOST_LISTED = 4;
 
-function shortList(items: readonly string[]): string {
-  const rest = items.length - MOST_LISTED;
-  return rest > 0 ? `${items.slice(0, MOST_LISTED).join(", ")} and ${rest} more` : items.join(", ");
-}
-
 function describeRole({ role }: Layer): string {
   if (role.type === "operation") return role.operation.name;
-  return role.type === "computing" ? shortList([...new Set(role.kinds.map(describeKind))]) : role.type;
+  return role.type === "computing"
+    ? shortList([...new Set(role.kinds.map(describeKind))], MOST_LISTED)
+    : role.type;
 }
 
 function describeWiring({ from, pattern, size, removed, weights }: Connection): string {
@@ -55,10 +54,9 @@ export function summarize(network: {
       layer.shape.join("×"),
       describeRole(layer),
       String(trained || ""),
-      shortList(reads),
+      shortList(reads, MOST_LISTED),
     ]);
   }
-  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
-  const lines = rows.map((row) => row.map((cell, column) => cell.padEnd(widths[column])).join("  "));
-  return [...lines.map((line) => line.trimEnd()), `${total} trained weights`].join("\n");
+  const lines = alignColumns(rows).map((row) => row.join("  ").trimEnd());
+  return [...lines, `${total} trained weights`].join("\n");
 }

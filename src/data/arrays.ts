@@ -1,7 +1,8 @@
 /** Arrays of numbers with a shape, and their decoding from raw bytes. */
 import { sizeOf } from "../kernels/program.ts";
 import { InputError } from "../support/errors.ts";
-import { checkLimit, formatCount, LIMITS } from "./limits.ts";
+import { formatCount } from "../support/words.ts";
+import { checkLimit, LIMITS } from "./limits.ts";
 
 /** Numbers are kept in the narrowest of these that holds them exactly. */
 export type Numbers = Uint8Array | Float32Array | Float64Array;

@@ -6,6 +6,7 @@ import { createHash } from "node:crypto";
 import { readdir, readFile, realpath, rm, stat, utimes } from "node:fs/promises";
 import { endianness } from "node:os";
 import { join } from "node:path";
+import { bytesOf } from "../support/bytes.ts";
 import { cacheFolder, writeAtomically } from "../support/files.ts";
 import type { Numbers } from "./arrays.ts";
 import type { TableOptions } from "./column-types.ts";
@@ -78,7 +79,7 @@ async function store(entry: string, stamp: string, { columns, lines, ...table }:
   bytes.writeUInt32LE(text.length, CHECKSUM_BYTES);
   bytes.set(text, DESCRIPTION_START);
   for (const values of arrays) {
-    bytes.set(new Uint8Array(values.buffer, values.byteOffset, values.byteLength), at);
+    bytes.set(bytesOf(values), at);
     at += aligned(values.byteLength);
   }
   bytes.set(checksum(bytes.subarray(CHECKSUM_BYTES)));

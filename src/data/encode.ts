@@ -2,6 +2,7 @@
 import type { Dataset } from "../core/dataset.ts";
 import { sizeOf } from "../kernels/program.ts";
 import { InputError } from "../support/errors.ts";
+import { plural } from "../support/words.ts";
 import { type Numbers, sharedBytes, sharedFloats, viewOf } from "./arrays.ts";
 import { type Column, textAt } from "./columns.ts";
 import { checkLimit, LIMITS } from "./limits.ts";
@@ -21,10 +22,6 @@ import { listNames, nameFinder, placeOf, type Table } from "./table.ts";
 import { quote } from "./text/cells.ts";
 
 const BAND = 256;
-
-function plural(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
-}
 
 function hasGaps({ values }: Column): boolean {
   return !(values instanceof Uint8Array) && values.includes(Number.NaN);

@@ -1,7 +1,7 @@
 /** Says how a file was understood. */
 import { InputError } from "../support/errors.ts";
+import { alignColumns, formatCount, plural, shortList } from "../support/words.ts";
 import { asCategories, type Column, countCategories, summarize } from "./columns.ts";
-import { formatCount } from "./limits.ts";
 import type { Task } from "./preprocessing.ts";
 import { chooseRoles, pixelShape, type RoleOptions, type Roles } from "./roles.ts";
 import type { Format, Table } from "./table.ts";
@@ -124,8 +124,10 @@ function plain(text: string): string {
 }
 
 function listCounts(counts: readonly Count[], most: number): string {
-  const shown = counts.slice(0, most).map(({ name, count }) => `${plain(name)} (${formatCount(count)})`);
-  return shown.join(", ") + (counts.length > most ? ` and ${counts.length - most} more` : "");
+  return shortList(
+    counts.map(({ name, count }) => `${plain(name)} (${formatCount(count)})`),
+    most,
+  );
 }
 
 function columnLines(columns: readonly ColumnReport[]): string[] {
@@ -152,14 +154,8 @@ function columnLines(columns: readonly ColumnReport[]): string[] {
     columns.some((column) => column.categories) ? "most frequent" : "",
   ];
   const rows = [header, ...(cut ? [...all.slice(0, 8), ...all.slice(-4)] : all)];
-  const widths = header.map((_, i) => Math.max(...rows.map((row) => row[i].length)));
   const leftAligned = [1, 2, 8];
-  const lines = rows.map((row) =>
-    row
-      .map((cell, i) => (leftAligned.includes(i) ? cell.padEnd(widths[i]) : cell.padStart(widths[i])))
-      .join("  ")
-      .trimEnd(),
-  );
+  const lines = alignColumns(rows, (i) => !leftAligned.includes(i)).map((row) => row.join("  ").trimEnd());
   return cut
     ? lines.toSpliced(9, 0, `… ${formatCount(all.length - 12)} more columns; --json lists them all`)
     : lines;
@@ -177,8 +173,8 @@ export function formatInspection(path: string, inspection: Inspection): string {
   ];
   const missing = columns.reduce((sum, column) => sum + column.missing, 0);
   const sizes = [
-    `${formatCount(rows)} ${rows === 1 ? "row" : "rows"}${testRows ? ` (the last ${formatCount(testRows)} are the test part)` : ""}`,
-    `${formatCount(columns.length)} ${columns.length === 1 ? "column" : "columns"}`,
+    `${plural(rows, "row")}${testRows ? ` (the last ${formatCount(testRows)} are the test part)` : ""}`,
+    plural(columns.length, "column"),
     shape && `examples of ${shape.join(" × ")}`,
     `${formatCount(missing)} missing`,
   ];

@@ -1,5 +1,8 @@
 /** What a data file may ask of the machine. docs/data.md states the same figures. */
 import { InputError } from "../support/errors.ts";
+import { formatCount } from "../support/words.ts";
+
+export { formatCount };
 
 const MIB = 2 ** 20;
 
@@ -30,8 +33,4 @@ export function expansionLimit(compressedBytes: number): number {
 export function checkLimit(subject: string, count: number, unit: string, limit: number): void {
   if (count <= limit) return;
   throw new InputError(`${subject} ${formatCount(count)} ${unit}; the limit is ${formatCount(limit)}`);
-}
-
-export function formatCount(count: number): string {
-  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
 }

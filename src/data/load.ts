@@ -73,7 +73,7 @@ function schemaOf({ named, shape, columns }: Preprocessing, withLabels: boolean)
 }
 
 /** Reads a file into the columns that the preprocessing knows, under their fitted names. */
-export async function readAsFitted(
+async function readAsFitted(
   preprocessing: Preprocessing,
   path: string,
   options: ReadOptions,

@@ -5,7 +5,8 @@ import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { InputError, messageOf } from "../support/errors.ts";
 import { fileError } from "../support/files.ts";
-import { checkLimit, expansionLimit, formatCount, LIMITS } from "./limits.ts";
+import { formatCount } from "../support/words.ts";
+import { checkLimit, expansionLimit, LIMITS } from "./limits.ts";
 
 export interface Source {
   readonly path: string;

@@ -3,6 +3,7 @@ import { type Dataset, pickRows } from "../core/dataset.ts";
 import { Random } from "../core/random.ts";
 import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
+import { groupBy } from "../support/group-by.ts";
 
 /** A data set in its two usual parts. */
 export interface TrainAndTest {
@@ -38,14 +39,8 @@ export function holdOut(
   if (!(share > 0 && share < 1))
     throw new InputError(`the ${name} share must lie between 0 and 1, but is ${share}`);
   const random = new Random(seed, `${name} split`);
-  const groups = new Map<number, number[]>();
-  for (const i of random.permutation(rows.length)) {
-    const key = classes?.[rows[i]] ?? 0;
-    const group = groups.get(key) ?? [];
-    groups.set(key, group);
-    group.push(rows[i]);
-  }
-  const members = [...groups.values()];
+  const drawn = random.permutation(rows.length).map((i) => rows[i]);
+  const members = [...groupBy(drawn, (row) => classes?.[row] ?? 0).values()];
   const counts = apportion(
     members.map((group) => group.length),
     Math.max(1, Math.round(share * rows.length)),

@@ -1,6 +1,7 @@
 /** Reads formula text into a tree. The text is never evaluated as code. */
 import jsep from "jsep";
 import { InputError } from "../support/errors.ts";
+import { plural } from "../support/words.ts";
 import { type Formula, literal, OPERATORS, type Operator, variable } from "./formula.ts";
 import { call } from "./simplify.ts";
 
@@ -142,7 +143,7 @@ class FormulaReader {
       this.#fail(`unknown function "${name}"; there are ${[...FUNCTIONS.keys()].sort().join(", ")}`, index);
     }
     if (node.arguments.length !== builtin.arity) {
-      const wanted = `${builtin.arity} argument${builtin.arity > 1 ? "s" : ""}`;
+      const wanted = plural(builtin.arity, "argument");
       this.#fail(`${name} takes ${wanted}, not ${node.arguments.length}`, index);
     }
     return builtin.build(...node.arguments.map((argument) => this.#convert(argument)));

@@ -1,12 +1,12 @@
 /** axonlab's own model format: a safetensors file with the graph in its metadata. */
 import { createHash } from "node:crypto";
 import { type Preprocessing, parsePreprocessing } from "../data/preprocessing.ts";
+import { bytesOf } from "../support/bytes.ts";
 import { InputError } from "../support/errors.ts";
 import { describeGraph } from "./describe.ts";
 import type { Model, Trained } from "./model.ts";
 import { type OperationFactories, rebuildGraph } from "./rebuild.ts";
 import {
-  bytesOf,
   type Container,
   damaged,
   decodeSafetensors,

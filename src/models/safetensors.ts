@@ -1,5 +1,6 @@
 /** The safetensors container: eight bytes of length, a JSON header, then the arrays, little-endian. */
 import { sizeOf } from "../kernels/program.ts";
+import { bytesOf } from "../support/bytes.ts";
 import { InputError } from "../support/errors.ts";
 
 /** The format's own limit. */
@@ -17,10 +18,6 @@ export interface Container {
 
 export function isStoredArray(value: unknown): value is StoredArray {
   return Object.values(TYPES).some((type) => value instanceof type);
-}
-
-export function bytesOf(array: StoredArray): Uint8Array {
-  return new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
 }
 
 export function encodeSafetensors({ metadata, arrays }: Container): Uint8Array {

@@ -3,12 +3,12 @@
  * exactly the code that was hashed, even if the files are edited meanwhile, and "axonlab" means the running
  * copy wherever the file lies and whatever its project's module type.
  */
-import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { isBuiltin } from "node:module";
 import { dirname, extname, isAbsolute, join, relative, sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, Loader, OnResolveArgs, OnResolveResult, PluginBuild } from "esbuild";
+import { sha256 } from "../support/bytes.ts";
 import { InputError, messageOf } from "../support/errors.ts";
 import { bundleName } from "./describe-error.ts";
 import { CODE_FOLDER, ownModule, PACKAGE_FOLDER, requirePackage } from "./installation.ts";
@@ -48,10 +48,7 @@ export async function bundleExperiment(file: string): Promise<Bundle> {
     build.onLoad({ filter: /./ }, async ({ path }) => {
       // Git may change line ends between machines.
       const text = new TextDecoder().decode(await readFile(path)).replaceAll("\r\n", "\n");
-      hashes.set(
-        relative(folder, path).replaceAll(sep, "/"),
-        createHash("sha256").update(text).digest("hex"),
-      );
+      hashes.set(relative(folder, path).replaceAll(sep, "/"), sha256(text));
       const loader = LOADERS[extname(path)];
       return loader && { contents: await compile(path, text, loader), loader: "js" };
     });

@@ -27,7 +27,7 @@ function stemOf(file: string): string {
 }
 
 /** The experiment files that can be run by name. The user's own hide built-in ones of the same name. */
-export function experimentFiles(): Map<string, string> {
+function experimentFiles(): Map<string, string> {
   const found = new Map<string, string>();
   for (const folder of [".", "experiments", join(PACKAGE_FOLDER, "experiments")]) {
     if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) continue;

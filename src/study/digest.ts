@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../support/bytes.ts";
 
 /** The SHA-256 of plain values, in hexadecimal. */
 export function digestOf(value: unknown): string {
-  return createHash("sha256").update(JSON.stringify(value)).digest("hex");
+  return sha256(JSON.stringify(value));
 }

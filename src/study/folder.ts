@@ -3,13 +3,13 @@ import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from "node:fs"
 import { join } from "node:path";
 import { InputError } from "../support/errors.ts";
 import { fileError, writeAtomically } from "../support/files.ts";
+import { CURVES_FILE, FAILURES_FILE, MANIFEST_FILE, REPORT_FILE, RUNS_FILE } from "../support/study-files.ts";
+import { plural } from "../support/words.ts";
 import { compareManifests, type Manifest } from "./manifest.ts";
-import { CURVES_FILE, FAILURES_FILE, MODELS_FOLDER, RUNS_FILE, type StudyLog } from "./study-log.ts";
-
-export const MANIFEST_FILE = "manifest.json";
+import { MODELS_FOLDER, type StudyLog } from "./study-log.ts";
 
 /** The manifest comes last: rows must never be left without it. */
-const STUDY_FILES = [MODELS_FOLDER, "report.html", RUNS_FILE, CURVES_FILE, FAILURES_FILE, MANIFEST_FILE];
+const STUDY_FILES = [MODELS_FOLDER, REPORT_FILE, RUNS_FILE, CURVES_FILE, FAILURES_FILE, MANIFEST_FILE];
 const MOST_SHOWN = 6;
 
 /** Moves an earlier study into a subfolder, and returns that. Nothing is deleted. */
@@ -49,7 +49,7 @@ export async function settleManifest(
   const runs = log.finished.size;
   const refuse = (reason: string, otherWay = ""): InputError =>
     new InputError(
-      `cannot continue the study in ${folder}, which has ${runs} finished run${runs === 1 ? "" : "s"}: ${reason}. ` +
+      `cannot continue the study in ${folder}, which has ${plural(runs, "finished run")}: ${reason}. ` +
         `Use --out for another folder, or --fresh to set these runs aside and start again${otherWay}`,
     );
   if (!old && runs > 0) throw refuse(`${MANIFEST_FILE} is missing, so nothing says how they were made`);

@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import type { Backend } from "../kernels/backend.ts";
 import { checkInteger } from "../support/checks.ts";
+import { plural } from "../support/words.ts";
 import type { Experiment } from "./experiment.ts";
 import { populationRunner } from "./population-runner.ts";
 import type { Runner, RunSetup } from "./runner.ts";
@@ -56,6 +57,6 @@ export function localRunner(
   const cut = threads < (asked.threads ?? 1) ? ", as there are no more cores" : "";
   return {
     ...runner,
-    description: `${runner.description} of ${threads} thread${threads > 1 ? "s" : ""}${cut}`,
+    description: `${runner.description} of ${plural(threads, "thread")}${cut}`,
   };
 }

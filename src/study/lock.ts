@@ -58,7 +58,7 @@ export async function lockFolder(folder: string): Promise<FolderLock> {
 
 function hold(folder: string, claim: string): FolderLock {
   const heartbeat = setInterval(() => {
-    attempt(() => utimesSync(claim, new Date(), new Date()));
+    quietly(() => utimesSync(claim, new Date(), new Date()));
   }, HEARTBEAT_MS).unref();
   return {
     check(): void {
@@ -67,7 +67,7 @@ function hold(folder: string, claim: string): FolderLock {
     },
     release(): void {
       clearInterval(heartbeat);
-      attempt(() => rmSync(claim));
+      quietly(() => rmSync(claim));
     },
   };
 }
@@ -89,14 +89,14 @@ function isAlive(folder: string, claim: string, ownMachine: string): boolean {
 
 /** On Linux, tells a process from a later one with its number. A killed one that awaits reaping has none. */
 function startTime(pid: number): string | undefined {
-  const stat = attempt(() => readFileSync(`/proc/${pid}/stat`, "utf8"));
+  const stat = quietly(() => readFileSync(`/proc/${pid}/stat`, "utf8"));
   const fields = stat?.slice(stat.lastIndexOf(")") + 2).split(" ");
   return fields?.[0] === "Z" ? undefined : fields?.[19];
 }
 
 /** Containers may share a host name and yet not see each other's processes. */
 function machineId(): string {
-  return digestOf([hostname(), attempt(() => readlinkSync("/proc/self/ns/pid"))]).slice(0, 12);
+  return digestOf([hostname(), quietly(() => readlinkSync("/proc/self/ns/pid"))]).slice(0, 12);
 }
 
 function busyError(folder: string, claim: string, ownMachine: string): InputError {
@@ -108,7 +108,7 @@ function busyError(folder: string, claim: string, ownMachine: string): InputErro
   );
 }
 
-function attempt<T>(action: () => T): T | undefined {
+function quietly<T>(action: () => T): T | undefined {
   try {
     return action();
   } catch {

@@ -1,7 +1,9 @@
 /** A study's manifest.json: all that would make its rows incomparable if it changed. */
 import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
+import { checkVersion } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
+import { MANIFEST_VERSION } from "../support/study-files.ts";
 import type { LoadedExperiment } from "./catalog.ts";
 import type { Experiment } from "./experiment.ts";
 import { packageVersion } from "./installation.ts";
@@ -10,7 +12,6 @@ import { DATA_SETTING, type Settings } from "./settings.ts";
 import { isPlainObject } from "./shared-data.ts";
 
 const FORMAT = "axonlab-study";
-const VERSION = 1;
 
 export interface Manifest {
   readonly format: string;
@@ -57,7 +58,7 @@ export function createManifest(
   ]);
   return {
     format: FORMAT,
-    version: VERSION,
+    version: MANIFEST_VERSION,
     id: randomUUID(),
     created: new Date().toISOString(),
     experiment: { name, description: experiment.description, hash, files, arguments: code.arguments },
@@ -108,11 +109,7 @@ export async function readManifest(path: string): Promise<Manifest | undefined> 
   if (found.format !== FORMAT) {
     throw new InputError(`${path} is not the manifest of a study; choose another folder with --out`);
   }
-  if (Number(found.version) > VERSION) {
-    throw new InputError(
-      `${path} has format version ${found.version}, but this axonlab reads up to ${VERSION}; update axonlab`,
-    );
-  }
+  checkVersion(path, found.version, MANIFEST_VERSION);
   const manifest = found as unknown as Manifest;
   const { id, backend, experiment, settings, configurations, versions, codeChanges = [] } = manifest;
   const whole =
@@ -171,7 +168,7 @@ function comparable({ settings }: Manifest, sameData: boolean): Settings {
 }
 
 /** One phrase for each key whose value differs. */
-export function changes(prefix: string, old: object, now: object): string[] {
+function changes(prefix: string, old: object, now: object): string[] {
   const [before, after] = [old, now].map((values) => new Map(Object.entries(values)));
   return [...new Set([...before.keys(), ...after.keys()])].flatMap((key) => {
     const [was, is] = [before, after].map((values) => JSON.stringify(values.get(key)) ?? "absent");

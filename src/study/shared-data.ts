@@ -1,5 +1,6 @@
 /** Loads a study's data, checksums it, and moves its arrays into memory that all threads share. */
 import { createHash } from "node:crypto";
+import { bytesOf } from "../support/bytes.ts";
 import { InputError } from "../support/errors.ts";
 import { describeError } from "./describe-error.ts";
 import type { Experiment } from "./experiment.ts";
@@ -77,10 +78,6 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
 /** "Uint8Array" for a Buffer too. */
 function tagOf(value: object): string {
   return Reflect.get(value, Symbol.toStringTag);
-}
-
-function bytesOf(view: ArrayBufferView): Uint8Array {
-  return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
 }
 
 function inSharedMemory(view: ArrayBufferView): ArrayBufferView {

@@ -4,6 +4,7 @@
  */
 import { join } from "node:path";
 import { writeAtomically } from "../support/files.ts";
+import { CURVES_FILE, FAILURES_FILE, RUNS_FILE } from "../support/study-files.ts";
 import { digestOf } from "./digest.ts";
 import { SECONDS } from "./execute.ts";
 import type { Experiment } from "./experiment.ts";
@@ -11,9 +12,6 @@ import { RunSet } from "./run-set.ts";
 import { type Line, RunTable } from "./run-table.ts";
 import type { Job, Outcome } from "./runner.ts";
 
-export const RUNS_FILE = "runs.tsv";
-export const CURVES_FILE = "curves.tsv";
-export const FAILURES_FILE = "failures.tsv";
 export const MODELS_FOLDER = "models";
 
 const LONGEST_ERROR = 2000;

@@ -3,8 +3,9 @@ import { join } from "node:path";
 import { type BackendName, selectBackend } from "../backends/select.ts";
 import type { Backend } from "../kernels/backend.ts";
 import { InputError } from "../support/errors.ts";
+import { MANIFEST_FILE, RUNS_FILE } from "../support/study-files.ts";
 import type { LoadedExperiment } from "./catalog.ts";
-import { MANIFEST_FILE, removeLeftovers, setAside, settleManifest } from "./folder.ts";
+import { removeLeftovers, setAside, settleManifest } from "./folder.ts";
 import { localRunner, type Resources } from "./local-runner.ts";
 import { type FolderLock, lockFolder } from "./lock.ts";
 import { createManifest, readManifest } from "./manifest.ts";
@@ -13,7 +14,7 @@ import type { QueueAddress } from "./queue/address.ts";
 import type { Job, Outcome, Runner } from "./runner.ts";
 import type { Settings } from "./settings.ts";
 import { loadSharedData, type SharedData } from "./shared-data.ts";
-import { RUNS_FILE, StudyLog } from "./study-log.ts";
+import { StudyLog } from "./study-log.ts";
 
 export interface StudyOptions extends Selection, Resources {
   readonly folder: string;

@@ -2,6 +2,7 @@
 import { pathToFileURL } from "node:url";
 import type { Pool } from "workerpool";
 import { InputError, messageOf } from "../support/errors.ts";
+import { plural } from "../support/words.ts";
 import { FROM_SOURCES, ownModule, requirePackage } from "./installation.ts";
 import { type Job, type Outcome, type Runner, type RunSetup, withTimeout } from "./runner.ts";
 
@@ -85,7 +86,7 @@ export function threadRunner(setup: RunSetup, workers: number): Runner {
 
   return {
     slots: workers,
-    description: workers === 1 ? "1 worker" : `${workers} workers`,
+    description: plural(workers, "worker"),
     run,
     async close(): Promise<void> {
       closed = true;

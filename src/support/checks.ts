@@ -27,3 +27,11 @@ export function checkKeys(what: string, given: object, known: readonly string[])
   const choices = known.length > 0 ? `it has ${known.join(", ")}` : "it has none";
   throw new InputError(`${what} has no option "${unknown}"; ${choices}`);
 }
+
+/** Refuses a file that a later axonlab wrote. */
+export function checkVersion(path: string, version: unknown, newest: number): void {
+  if (!(Number(version) > newest)) return;
+  throw new InputError(
+    `${path} has format version ${version}, and this axonlab reads up to ${newest}; update axonlab`,
+  );
+}

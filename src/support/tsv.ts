@@ -25,13 +25,16 @@ export function escapeCell(text: string): string {
   return NEEDS_GUARD.test(escaped) ? `'${escaped}` : escaped;
 }
 
+/** Takes off the apostrophe that keeps a spreadsheet from running saved text as a formula. */
+export function unguard(cell: string): string {
+  return cell.replace(GUARDED, "");
+}
+
 /** The inverse of `escapeCell`. A backslash that starts no known escape stays as it is. */
 export function unescapeCell(cell: string): string {
-  return cell
-    .replace(GUARDED, "")
-    .replace(/\\([\\tnr]|u[0-9a-f]{4})/g, (_, code: string) =>
-      code.length === 1 ? UNESCAPES[code] : String.fromCharCode(Number.parseInt(code.slice(1), 16)),
-    );
+  return unguard(cell).replace(/\\([\\tnr]|u[0-9a-f]{4})/g, (_, code: string) =>
+    code.length === 1 ? UNESCAPES[code] : String.fromCharCode(Number.parseInt(code.slice(1), 16)),
+  );
 }
 
 /** One row with its line end. Numbers keep every digit. */

@@ -2,8 +2,10 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { InputError } from "../../support/errors.ts";
+import { groupBy } from "../../support/group-by.ts";
+import { CURVES_FILE } from "../../support/study-files.ts";
 import { isTorn, type Study } from "./folder.ts";
-import { describeProblems, groupBy, type Problem, type Run, valueOfRun } from "./log.ts";
+import { describeProblems, type Problem, type Run, valueOfRun } from "./log.ts";
 import { readLog } from "./read.ts";
 import type { Results } from "./results.ts";
 
@@ -39,7 +41,7 @@ function addRow({ metrics }: Curves, row: Run): void {
 
 /** Returns the warnings. */
 async function collect(study: Study, destinations: readonly Destination[]): Promise<string[]> {
-  const path = join(study.folder, "curves.tsv");
+  const path = join(study.folder, CURVES_FILE);
   if (!existsSync(path)) return [];
   const byConfiguration = groupBy(destinations, ({ configuration }): string | undefined => configuration);
   const problems: (readonly Problem[])[] = [];

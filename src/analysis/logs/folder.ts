@@ -4,16 +4,15 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { readText } from "../../data/text/decode.ts";
-import { InputError } from "../../support/errors.ts";
+import { checkVersion } from "../../support/checks.ts";
 import { fileError } from "../../support/files.ts";
+import { groupBy } from "../../support/group-by.ts";
+import { FAILURES_FILE, MANIFEST_FILE, MANIFEST_VERSION } from "../../support/study-files.ts";
 import { unescapeCell } from "../../support/tsv.ts";
-import { plural } from "../words.ts";
+import { plural } from "../../support/words.ts";
 import { linesOf, whole } from "./lines.ts";
-import { groupBy, type Run } from "./log.ts";
+import type { Run } from "./log.ts";
 import { runKey } from "./read.ts";
-
-export const RUNS_FILE = "runs.tsv";
-const MANIFEST_VERSION = 1;
 
 const publishedFigure = z.object({ mean: z.number(), sd: z.number().optional(), n: z.number().optional() });
 export type Published = z.infer<typeof publishedFigure>;
@@ -45,7 +44,7 @@ async function lacksLineEnd(path: string): Promise<boolean> {
 
 /** A damaged manifest costs only itself, and a note. */
 export async function openStudy(folder: string, notes: string[]): Promise<Study> {
-  const path = join(folder, "manifest.json");
+  const path = join(folder, MANIFEST_FILE);
   if (!existsSync(path)) return { folder };
   let json: { version?: unknown } | undefined;
   try {
@@ -53,11 +52,7 @@ export async function openStudy(folder: string, notes: string[]): Promise<Study>
   } catch {
     json = undefined;
   }
-  if (typeof json?.version === "number" && json.version > MANIFEST_VERSION) {
-    throw new InputError(
-      `${path} has format version ${json.version}, and this axonlab reads up to ${MANIFEST_VERSION}; update axonlab`,
-    );
-  }
+  checkVersion(path, json?.version, MANIFEST_VERSION);
   const { data: manifest } = manifestSchema.safeParse(json);
   if (!manifest) notes.push(`${path} cannot be read as a study's manifest, and was left out`);
   if (manifest?.codeChanges?.length) {
@@ -75,7 +70,7 @@ export async function isTorn(study: Study | undefined, path: string): Promise<bo
 
 /** A note on the runs that failed and were not made good, since those that remain are a biased sample. */
 export async function describeFailures({ folder }: Study, finished: readonly Run[]): Promise<string[]> {
-  const path = join(folder, "failures.tsv");
+  const path = join(folder, FAILURES_FILE);
   if (!existsSync(path)) return [];
   const done = new Set(finished.map(runKey));
   const failed = (await whole(linesOf(path, {}))).rows

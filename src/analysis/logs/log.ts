@@ -1,5 +1,7 @@
 /** Runs as the analysis sees them, whichever kind of log they came from. */
-import { plural, visible } from "../words.ts";
+
+import { groupBy } from "../../support/group-by.ts";
+import { plural, shortList, visible } from "../../support/words.ts";
 
 export interface Run {
   /** ONNLab's logs name neither the configuration nor the seed. */
@@ -54,24 +56,11 @@ export function metricsOf(runs: readonly Run[]): string[] {
   return [...named].filter((metric) => runs.some((run) => Number.isFinite(valueOfRun(run, metric))));
 }
 
-/** Keeps the order in which keys first appear. */
-export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
-}
-
 const MOST_LINES_NAMED = 10;
 
 /** As in "lines 3, 7 and 12 more". */
 export function listLines(lines: readonly number[]): string {
-  const more = lines.length > MOST_LINES_NAMED ? ` and ${lines.length - MOST_LINES_NAMED} more` : "";
-  return `${lines.length === 1 ? "line" : "lines"} ${lines.slice(0, MOST_LINES_NAMED).join(", ")}${more}`;
+  return `${lines.length === 1 ? "line" : "lines"} ${shortList(lines, MOST_LINES_NAMED)}`;
 }
 
 /** One sentence for each file and column. */

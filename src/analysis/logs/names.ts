@@ -1,7 +1,7 @@
 /** Matches the names that a user lists to those in the logs. */
 import { nameKey, quote } from "../../data/text/cells.ts";
 import { InputError } from "../../support/errors.ts";
-import { visible } from "../words.ts";
+import { visible } from "../../support/words.ts";
 
 /** Each of `lists` holds names parted by commas. A name may hold commas itself, so the longest match wins. */
 export function chooseNames(kind: string, lists: readonly string[], known: readonly string[]): string[] {

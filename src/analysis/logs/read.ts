@@ -3,11 +3,13 @@ import { type DecimalMark, isMissing, isNumber, nameKey, parseNumber, quote } fr
 import { detectDecimal } from "../../data/text/delimiter.ts";
 import type { Row } from "../../data/text/rows.ts";
 import type { TextOptions } from "../../data/text/sheet.ts";
+import { extent } from "../../data/text/titles.ts";
 import { InputError } from "../../support/errors.ts";
+import { groupBy } from "../../support/group-by.ts";
 import { unescapeCell } from "../../support/tsv.ts";
-import { plural } from "../words.ts";
+import { plural } from "../../support/words.ts";
 import { linesOf } from "./lines.ts";
-import { groupBy, type Log, listLines, type Problem, type Run } from "./log.ts";
+import { type Log, listLines, type Problem, type Run } from "./log.ts";
 import { isMarker, ONNLAB_LAYOUTS, ONNLAB_METRICS } from "./onnlab.ts";
 
 export interface ReadOptions extends TextOptions {
@@ -25,11 +27,6 @@ interface Entry extends Omit<Run, "values"> {
 type Reject = (row: Row, cause: string) => void;
 
 const MOST_TITLE_ROWS = 50;
-
-/** The number of cells, without the empty ones that a spreadsheet adds at the end. */
-function extent({ cells }: Row): number {
-  return cells.findLastIndex((cell) => cell !== "") + 1;
-}
 
 const SUMMARY = /^(grand )?(totals?|sum|mean|average|avg|median|sd|std|stdev|min|max)\s*:?$/i;
 

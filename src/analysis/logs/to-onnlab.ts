@@ -5,9 +5,11 @@ import { join } from "node:path";
 import { quote } from "../../data/text/cells.ts";
 import { InputError } from "../../support/errors.ts";
 import { writeAtomically } from "../../support/files.ts";
+import { groupBy } from "../../support/group-by.ts";
+import { visible } from "../../support/words.ts";
 import { fileStem } from "../report/page.ts";
-import { significant, visible } from "../words.ts";
-import { type Group, groupBy, metricsOf, type Run, valueOfRun } from "./log.ts";
+import { significant } from "../words.ts";
+import { type Group, metricsOf, type Run, valueOfRun } from "./log.ts";
 import { isMarker, ONNLAB_FILES, ONNLAB_METRICS, onnlabLayout } from "./onnlab.ts";
 
 export interface LogFile {

@@ -1,7 +1,8 @@
 /** Learning curves: each group's median by epoch, in a band that holds the middle 80% of its runs. */
+
+import { visible } from "../../support/words.ts";
 import type { Curves, ValuesByEpoch } from "../logs/curves.ts";
 import { quantile, sorted } from "../statistics/describe.ts";
-import { visible } from "../words.ts";
 import { PALETTE, type Plot, titleOf } from "./render.ts";
 
 export interface CurveGroup extends Curves {

@@ -1,7 +1,9 @@
 /** One row for each group: its density above, its runs below, and its mean with an interval between them. */
+
+import { plural, visible } from "../../support/words.ts";
 import type { GroupSummary } from "../comparison.ts";
 import { quantile } from "../statistics/describe.ts";
-import { plural, significant, visible } from "../words.ts";
+import { significant } from "../words.ts";
 import { INK, type Plot, titleOf } from "./render.ts";
 
 export interface Distribution {

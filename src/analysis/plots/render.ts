@@ -1,6 +1,6 @@
 /** Draws Vega-Lite specifications as SVG, in one look. Users' text goes into data and titles, never expressions. */
 import type { Config, TopLevelSpec } from "vega-lite";
-import { visible } from "../words.ts";
+import { visible } from "../../support/words.ts";
 
 export type Plot = TopLevelSpec;
 

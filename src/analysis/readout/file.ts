@@ -1,6 +1,7 @@
 /** A read-out as a JSON file. */
 import { inputNames, type Preprocessing, parsePreprocessing } from "../../data/preprocessing.ts";
 import { readText } from "../../data/text/decode.ts";
+import { checkVersion } from "../../support/checks.ts";
 import { InputError } from "../../support/errors.ts";
 import { writeAtomically } from "../../support/files.ts";
 import { Readout, type ReadoutFields } from "./readout.ts";
@@ -46,11 +47,7 @@ export async function readReadoutFile(path: string): Promise<ReadoutFile> {
   const stored = parseJson(path, await readText(path));
   if (stored?.format !== FORMAT)
     throw new InputError(`${path} is not a saved read-out: its format is not "${FORMAT}"`);
-  if (typeof stored.version === "number" && stored.version > VERSION) {
-    throw new InputError(
-      `${path} has format version ${stored.version}, and this axonlab reads up to ${VERSION}; update axonlab`,
-    );
-  }
+  checkVersion(path, stored.version, VERSION);
   const { z } = await import("zod");
   const { data, error } = z
     .object({

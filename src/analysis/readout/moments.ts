@@ -11,7 +11,7 @@ export interface Moments {
 }
 
 /** Time grows with the square of the features, and for a whole path with the cube. */
-export const MOST_FEATURES = 4096;
+const MOST_FEATURES = 4096;
 
 /**
  * Products are summed about an origin, to keep them accurate. A column that is mostly zero, as activations are,

@@ -1,6 +1,7 @@
 /** HTML in which every inserted string is text, unless it is `Html` already. */
+
+import { visible } from "../../support/words.ts";
 import type { Table } from "../tables/table.ts";
-import { visible } from "../words.ts";
 
 /** Markup that is known to be safe. */
 export class Html {

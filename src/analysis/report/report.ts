@@ -1,15 +1,18 @@
 /** The report of a study: an overview, each metric's plot and tests, the learning curves and the manifest. */
+
+import { groupBy } from "../../support/group-by.ts";
+import { plural } from "../../support/words.ts";
 import { type CompareOptions, type Comparison, compareGroups } from "../comparison.ts";
 import { type Curves, readCurves } from "../logs/curves.ts";
 import type { Study } from "../logs/folder.ts";
-import { type Group, groupBy, sampleOf } from "../logs/log.ts";
+import { type Group, sampleOf } from "../logs/log.ts";
 import type { ResultGroup, Results } from "../logs/results.ts";
 import { curvePlot } from "../plots/curves.ts";
 import { densityPlot, mostDots } from "../plots/density.ts";
 import { colorOf } from "../plots/render.ts";
 import { metricFormat, metricTables } from "../tables/metric-tables.ts";
 import { tableOf } from "../tables/table.ts";
-import { NO_VALUE, plural } from "../words.ts";
+import { NO_VALUE } from "../words.ts";
 import { type Content, type Html, html, htmlRecord, htmlTable } from "./html.ts";
 import { figure, renderPage, type Section } from "./page.ts";
 

@@ -1,9 +1,8 @@
 /** The Mann-Whitney and Wilcoxon tests, and Holm's correction. Exact or approximate as SciPy chooses. */
 import { upperTail } from "./normal.ts";
 
-export const ALTERNATIVES = ["two-sided", "less", "greater"] as const;
 /** "greater" asks whether the first sample tends to be the higher one. */
-export type Alternative = (typeof ALTERNATIVES)[number];
+export type Alternative = "two-sided" | "less" | "greater";
 
 export interface TestResult {
   /** Two-sided. */

@@ -1,5 +1,5 @@
 /** Tables of text, for a terminal, Markdown and LaTeX. Cells are plain text; each form escapes them. */
-import { visible } from "../words.ts";
+import { alignColumns, visible } from "../../support/words.ts";
 
 export interface Table {
   readonly columns: readonly { readonly title: string; readonly numeric: boolean }[];
@@ -30,12 +30,7 @@ function paddedRows(
   leastWidth = 0,
 ): string[][] {
   const cells = [columns.map((column) => column.title), ...rows].map((row) => row.map(escapeText));
-  const widths = columns.map((_, i) =>
-    cells.reduce((most, row) => Math.max(most, row[i].length), leastWidth),
-  );
-  return cells.map((row) =>
-    row.map((cell, i) => (columns[i].numeric ? cell.padStart(widths[i]) : cell.padEnd(widths[i]))),
-  );
+  return alignColumns(cells, (i) => columns[i].numeric, leastWidth);
 }
 
 export function textTable(table: Table): string {

@@ -1,8 +1,8 @@
 /** Keeps one copy of each constant on the device, however many programs hold it and whoever made it. */
-import { createHash } from "node:crypto";
 import type { Values } from "../../kernels/program.ts";
+import { bytesOf, sha256 } from "../../support/bytes.ts";
 import { type Block, WORD_BYTES } from "./allocator.ts";
-import { bytesOf, type Memory } from "./memory.ts";
+import type { Memory } from "./memory.ts";
 
 export interface HeldConstant {
   readonly block: Block;
@@ -46,7 +46,7 @@ export class Constants {
   hold(data: Values): HeldConstant {
     if (!this.#arrayNumbers.has(data.buffer)) this.#arrayNumbers.set(data.buffer, this.#arraysSeen++);
     const place = `${this.#arrayNumbers.get(data.buffer)} ${data.byteOffset} ${data.byteLength}`;
-    const digest = this.#digests.hold(place, () => createHash("sha256").update(bytesOf(data)).digest("hex"));
+    const digest = this.#digests.hold(place, () => sha256(bytesOf(data)));
     const copy = this.#copies.hold(digest, () => ({
       block: this.#memory.allocate("constant", Math.ceil(data.byteLength / WORD_BYTES)),
       uploaded: false,

@@ -1,5 +1,6 @@
 /** The pages on the device, and copies to and from them. A page grows as it fills, and goes when it is empty. */
 import type { Values } from "../../kernels/program.ts";
+import { bytesOf } from "../../support/bytes.ts";
 import { Allocator, type Block, type Range, roundUp, WORD_BYTES } from "./allocator.ts";
 import { type Device, MAP_READ, USAGE } from "./device.ts";
 import type { Limits } from "./limits.ts";
@@ -26,10 +27,6 @@ function* pieces({ block, offset, words }: Extent, longest: number): Generator<R
     yield { page, start: start + within, words: length, done };
     done += length;
   }
-}
-
-export function bytesOf(values: Values): Uint8Array {
-  return new Uint8Array(values.buffer, values.byteOffset, values.byteLength);
 }
 
 export class Memory {

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import type { Command } from "commander";
 import { InputError } from "../../support/errors.ts";
 import { writeAtomically } from "../../support/files.ts";
+import { REPORT_FILE, RUNS_FILE } from "../../support/study-files.ts";
 import { addComparisonFlags, type ComparisonFlags, printWarnings, readLogs } from "../log-flags.ts";
 
 interface ReportFlags extends ComparisonFlags {
@@ -17,8 +18,8 @@ Examples:
   axonlab report results/before results/after --metric accuracy --out change.html`;
 
 async function report(logs: string[], flags: ReportFlags): Promise<void> {
-  const isStudy = logs.length === 1 && existsSync(join(logs[0], "runs.tsv"));
-  const out = flags.out ?? join(isStudy ? logs[0] : "", "report.html");
+  const isStudy = logs.length === 1 && existsSync(join(logs[0], RUNS_FILE));
+  const out = flags.out ?? join(isStudy ? logs[0] : "", REPORT_FILE);
   // This also keeps a slip of the hand from replacing a log.
   if (!/\.html?$/i.test(out))
     throw new InputError(`--out must name a file that ends in .html, but is "${out}"`);

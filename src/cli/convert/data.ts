@@ -1,9 +1,9 @@
 /** `axonlab convert` for data sets. */
 import { existsSync } from "node:fs";
-import { formatCount } from "../../data/limits.ts";
 import { readTable } from "../../data/read.ts";
 import { savedKind, saveTable } from "../../data/save.ts";
 import { InputError } from "../../support/errors.ts";
+import { formatCount } from "../../support/words.ts";
 import type { ConvertFlags } from "../commands/convert.ts";
 import { printNotes, readOptions } from "../data-options.ts";
 

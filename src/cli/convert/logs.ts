@@ -1,10 +1,10 @@
 /** `axonlab convert` for logs. */
 import { existsSync } from "node:fs";
 import { extname, join } from "node:path";
-import { RUNS_FILE } from "../../analysis/logs/folder.ts";
 import { describeLosses, onnlabFiles, writeOnnlabFiles } from "../../analysis/logs/to-onnlab.ts";
-import { plural } from "../../analysis/words.ts";
 import { isFolder, openSource } from "../../data/source.ts";
+import { RUNS_FILE } from "../../support/study-files.ts";
+import { plural } from "../../support/words.ts";
 import type { ConvertFlags } from "../commands/convert.ts";
 import { printWarnings, readLogs } from "../log-flags.ts";
 

@@ -1,8 +1,8 @@
 /** The binary layouts of CIFAR-10 and CIFAR-100 (Krizhevsky): one or two label bytes, then 3 × 32 × 32 pixels. */
 import { dirname, join } from "node:path";
 import { InputError } from "../../support/errors.ts";
+import { formatCount } from "../../support/words.ts";
 import { type Column, numbersOf } from "../columns.ts";
-import { formatCount } from "../limits.ts";
 import { bytesOf, listFolder, type Source } from "../source.ts";
 import { type Table, tableOfArray } from "../table.ts";
 import { readText } from "../text/decode.ts";

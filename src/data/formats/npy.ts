@@ -1,6 +1,7 @@
 /** NumPy's .npy, versions 1 to 3: a header that is a Python dictionary, then raw values. */
 import { endianness } from "node:os";
 import { sizeOf } from "../../kernels/program.ts";
+import { bytesOf } from "../../support/bytes.ts";
 import { InputError } from "../../support/errors.ts";
 import { checkDeclared, decodeNumbers, ELEMENTS, type NumberArray, type Numbers } from "../arrays.ts";
 import { categoryColumn, storageOf } from "../columns.ts";
@@ -127,7 +128,7 @@ export function encodeNpy({ shape, values, categories }: NpyArray): Uint8Array {
     ? encodeWords(Array.from(values, (code) => categories[code] ?? ""))
     : {
         type: size === 1 ? "|u1" : `${endianness() === "LE" ? "<" : ">"}f${size}`,
-        body: new Uint8Array(values.buffer, values.byteOffset, values.byteLength),
+        body: bytesOf(values),
       };
   const sizes = shape.length === 1 ? `${shape[0]},` : shape.join(", ");
   const text = `{'descr': '${type}', 'fortran_order': False, 'shape': (${sizes}), }`;

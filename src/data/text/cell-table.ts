@@ -1,12 +1,13 @@
 /** Streams rows of text cells into typed columns. */
 import { InputError } from "../../support/errors.ts";
+import { unguard } from "../../support/tsv.ts";
 import { type ColumnPlan, planColumns, type TableOptions } from "../column-types.ts";
 import { type Column, NumberList } from "../columns.ts";
 import { checkLimit, LIMITS } from "../limits.ts";
 import type { Source } from "../source.ts";
 import type { Table } from "../table.ts";
 import { type DecimalMark, nameKey, parseNumber, quote } from "./cells.ts";
-import { type CellRules, ColumnReader, unguard } from "./column-reader.ts";
+import { type CellRules, ColumnReader } from "./column-reader.ts";
 import type { NumberBlock } from "./number-block.ts";
 import type { Row } from "./rows.ts";
 import { openSheet } from "./sheet.ts";

@@ -1,8 +1,10 @@
 /** Collects the cells of one column of text, and decides at the end whether they are numbers or categories. */
 import { InputError } from "../../support/errors.ts";
+import { unguard } from "../../support/tsv.ts";
+import { formatCount } from "../../support/words.ts";
 import type { ColumnPlan } from "../column-types.ts";
 import { type Column, NumberList, numbersOf, sortCategories } from "../columns.ts";
-import { formatCount, LIMITS } from "../limits.ts";
+import { LIMITS } from "../limits.ts";
 import {
   type DecimalMark,
   isMissing,
@@ -32,11 +34,6 @@ interface Word {
   readonly code: number;
   readonly firstLine: number;
   count: number;
-}
-
-/** Saved text that a spreadsheet would run as a formula has an apostrophe in front. */
-export function unguard(text: string): string {
-  return text.replace(/^'(?=[=+\-@'])/, "");
 }
 
 export class ColumnReader {

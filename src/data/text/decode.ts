@@ -2,7 +2,8 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { StringDecoder } from "node:string_decoder";
 import { InputError } from "../../support/errors.ts";
-import { formatCount, LIMITS } from "../limits.ts";
+import { formatCount } from "../../support/words.ts";
+import { LIMITS } from "../limits.ts";
 import { chunksOf, openSource, type Source } from "../source.ts";
 
 export interface TextFile {

@@ -1,5 +1,6 @@
 /** Delimited text as people save it, read as a header and rows of equal width. */
 import { InputError } from "../../support/errors.ts";
+import { plural } from "../../support/words.ts";
 import { LIMITS } from "../limits.ts";
 import type { Source } from "../source.ts";
 import type { DecimalMark } from "./cells.ts";
@@ -95,7 +96,7 @@ function fitRows(path: string, rows: readonly Row[], layout: Layout): Row[] {
       const cause =
         cells.length < end ? "the file may be truncated" : "a cell that holds the delimiter needs quotes";
       throw new InputError(
-        `${path}, line ${line} has ${cells.length} ${cells.length === 1 ? "cell" : "cells"}, but ` +
+        `${path}, line ${line} has ${plural(cells.length, "cell")}, but ` +
           `${header ? "the header has" : "other rows have"} ${end}; ${cause}, or --delimiter or --skip is needed`,
       );
     }

@@ -3,6 +3,7 @@
  * of the population, whose record in the table holds its first iteration and then every job's entries.
  */
 import type { Buffer } from "../../../kernels/program.ts";
+import { groupBy } from "../../../support/group-by.ts";
 import type { Block } from "../allocator.ts";
 import { functionsFor } from "./functions.ts";
 import { writePoints } from "./points.ts";
@@ -35,12 +36,7 @@ export function writeJob(task: Task, locate: (buffer: Buffer) => Block): Job {
 
 /** Jobs with the same code, such as the gates of a recurrent layer, share one function. */
 function families(jobs: readonly Job[]): Job[][] {
-  const byCode = new Map<string, Job[]>();
-  for (const job of jobs) {
-    const key = `${job.groups} ${job.body}`;
-    byCode.set(key, [...(byCode.get(key) ?? []), job]);
-  }
-  return [...byCode.values()];
+  return [...groupBy(jobs, (job) => `${job.groups} ${job.body}`).values()];
 }
 
 function declarations(pages: readonly string[], tileQuads: number): string[] {
