@@ -1,59 +1,23 @@
 /** The graph that a researcher wires. It describes; a `LearnGuider` holds the numbers and computes. */
 import { checkKeys } from "../support/checks.ts";
-import { InputError } from "../support/errors.ts";
+import { atPlace, InputError } from "../support/errors.ts";
 import { Connection, type Edge, listEdges } from "./connection.ts";
-import type { Start } from "./initializers.ts";
+import {
+  type ConnectOptions,
+  type Kinds,
+  type LayerOptions,
+  listKinds,
+  type SharedWeightOptions,
+} from "./network-options.ts";
 import type { NeuronKind } from "./neuron-kind.ts";
 import { aggregate, checkShape, Layer, type LayerRole, layersOf, Neurons } from "./neurons.ts";
 import type { Operation, Shape } from "./operation.ts";
-import type { Optimizer } from "./optimizer.ts";
 import { dense, oneToOne, type Pattern } from "./patterns.ts";
 import { summarize } from "./summary.ts";
-import { forEachEdge, forwardOrder, sourcesByLayer } from "./topology.ts";
+import { removeEdgesAt, unreadLayers } from "./topology.ts";
 import { checkWeights, type WeightSpec, Weights } from "./weights.ts";
 
-/** One kind for a whole layer, or a function from a neuron's index to its kind. */
-export type Kinds = NeuronKind | ((index: number) => NeuronKind);
-
-/** Options of `Network.layer`. */
-export interface LayerOptions {
-  readonly name?: string;
-  /** How the trained biases start (0 by default), or false for none. A bias is an edge from a constant 1. */
-  readonly bias?: Start | false;
-}
-
-/** Options of `Network.connect`. */
-export interface ConnectOptions {
-  /** How the weights start: by default `glorot()`, or 1 for fixed edges. */
-  readonly weight?: Start;
-  /** Fixed edges pass error back, but are not trained. */
-  readonly fixed?: boolean;
-  /** Replaces the guider's optimiser for these edges. */
-  readonly optimizer?: Optimizer;
-  /** From `Network.sharedWeight`: one weight for all the edges, or a list with one for each. */
-  readonly shared?: Weights | readonly Weights[];
-}
-
-/** Options of `Network.sharedWeight`. */
-export interface SharedWeightOptions extends Pick<ConnectOptions, "weight" | "optimizer"> {
-  /** The weight steps with the mean of its edges' gradients, as in ONNLab, or with their sum, the true gradient. */
-  readonly gradient?: "mean" | "sum";
-}
-
-/** Prefixes the place to a complaint about bad input. */
-function at<T>(place: () => string, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    throw error instanceof InputError ? new InputError(`${place()}: ${error.message}`) : error;
-  }
-}
-
-function listKinds(kinds: Kinds, size: number): NeuronKind[] {
-  const list = typeof kinds === "function" ? Array.from({ length: size }, (_, i) => kinds(i)) : [kinds];
-  if (list.every((kind) => kind?.formulas)) return list;
-  throw new InputError("a layer needs a neuron kind, such as relu()");
-}
+export type { ConnectOptions, Kinds, LayerOptions, SharedWeightOptions };
 
 /**
  * A directed graph of neurons without cycles. It may be edited at any time: its guiders recompile, and
@@ -100,7 +64,7 @@ export class Network {
   get outputs(): Neurons {
     if (this.namedOutputs) return this.namedOutputs;
     if (this.#ends?.revision !== this.revision)
-      this.#ends = { revision: this.revision, neurons: this.#findEnds() };
+      this.#ends = { revision: this.revision, neurons: unreadLayers(this) };
     return this.#ends.neurons;
   }
 
@@ -161,22 +125,19 @@ export class Network {
     if (typeof operation?.plan !== "function")
       throw new InputError("apply needs an operation, such as maxPool(…)");
     const name = this.#name(operation.name, options);
-    return at(
-      () => `${name} on ${inputs.join(", ")}`,
-      () => {
-        const plan = operation.plan(inputs.map((input) => input.shape));
-        const layer = new Layer(name, checkShape("its shape", plan.shape), {
-          type: "operation",
-          operation,
-          plan,
-          inputs,
-        });
-        for (const [key, spec] of Object.entries(plan.weights ?? {})) {
-          layer.weights[key] = this.#weights(`${name}.${key}`, spec);
-        }
-        return this.#register(layer);
-      },
-    );
+    return atPlace(`${name} on ${inputs.join(", ")}`, () => {
+      const plan = operation.plan(inputs.map((input) => input.shape));
+      const layer = new Layer(name, checkShape("its shape", plan.shape), {
+        type: "operation",
+        operation,
+        plan,
+        inputs,
+      });
+      for (const [key, spec] of Object.entries(plan.weights ?? {})) {
+        layer.weights[key] = this.#weights(`${name}.${key}`, spec);
+      }
+      return this.#register(layer);
+    });
   }
 
   /** Adds edges in a pattern, which is `dense()` unless one is given. */
@@ -193,17 +154,14 @@ export class Network {
     const [pattern, options] = "edges" in third ? [third, fourth] : [dense(), { ...third, ...fourth }];
     this.#checkOwn(from);
     this.#checkOwn(to);
-    const connection = at(
-      () => `cannot connect ${from} to ${to}`,
-      () => {
-        checkKeys("connect", options, ["weight", "fixed", "optimizer", "shared"]);
-        const closed = layersOf(to).find((layer) => layer.role.type !== "computing");
-        if (closed) throw new InputError(`${closed.role.type} layers such as ${closed.name} take no edges`);
-        const list = listEdges(pattern, from, to);
-        const weights = this.#edgeWeights(from, to, list?.from.length ?? from.size * to.size, options);
-        return new Connection({ from, to, pattern: pattern.name, list, weights });
-      },
-    );
+    const connection = atPlace(`cannot connect ${from} to ${to}`, () => {
+      checkKeys("connect", options, ["weight", "fixed", "optimizer", "shared"]);
+      const closed = layersOf(to).find((layer) => layer.role.type !== "computing");
+      if (closed) throw new InputError(`${closed.role.type} layers such as ${closed.name} take no edges`);
+      const list = listEdges(pattern, from, to);
+      const weights = this.#edgeWeights(from, to, list?.from.length ?? from.size * to.size, options);
+      return new Connection({ from, to, pattern: pattern.name, list, weights });
+    });
     this.#connections.push(connection);
     this.revision++;
     return connection;
@@ -264,18 +222,6 @@ export class Network {
     return this.toString();
   }
 
-  #findEnds(): Neurons {
-    // A cycle can leave no layer unread, and is then the cause to report.
-    forwardOrder(this);
-    const read = new Set([...sourcesByLayer(this).values()].flatMap((sources) => [...sources]));
-    const ends = this.#layers.filter(
-      (l) => !read.has(l) && l.role.type !== "input" && l.role.type !== "constant",
-    );
-    if (ends.length === 0)
-      throw new InputError("the network has no outputs; add a layer that feeds no other");
-    return ends.length === 1 ? ends[0] : aggregate(...ends);
-  }
-
   #removeNeurons(group: Neurons): void {
     this.#checkOwn(group);
     const whole = new Set(group.segments.filter((s) => s.size === s.layer.size).map((s) => s.layer));
@@ -287,17 +233,9 @@ export class Network {
     if (this.namedOutputs && needs(this.namedOutputs)) {
       throw new InputError(`cannot remove ${group}: it is an output; name others with net.output first`);
     }
-    const holds = ({ layer, index }: { layer: Layer; index: number }): boolean =>
-      group.segments.some((s) => s.layer === layer && index >= s.start && index < s.start + s.size);
     const gone = (end: Neurons): boolean => layersOf(end).every((layer) => whole.has(layer));
     this.#dropConnections(({ from, to }) => gone(from) || gone(to));
-    const touched = new Set(layersOf(group));
-    for (const connection of this.#connections) {
-      if (![connection.from, connection.to].flatMap(layersOf).some((layer) => touched.has(layer))) continue;
-      forEachEdge(connection, (edge, from, to) => {
-        if (holds(from) || holds(to)) connection.removed.add(edge);
-      });
-    }
+    for (const connection of this.#connections) removeEdgesAt(connection, group);
     this.#layers = this.#layers.filter((layer) => !whole.has(layer));
     for (const layer of whole) this.#members.delete(layer);
     if (this.#one && whole.has(this.#one)) this.#one = undefined;

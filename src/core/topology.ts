@@ -1,7 +1,7 @@
 /** Questions about how a network's layers depend on each other. */
 import { InputError } from "../support/errors.ts";
 import type { Connection, WeightSlot } from "./connection.ts";
-import { type Layer, layersOf, locate, type Neurons } from "./neurons.ts";
+import { aggregate, type Layer, layersOf, locate, type Neurons } from "./neurons.ts";
 
 interface Graph {
   readonly layers: readonly Layer[];
@@ -21,6 +21,17 @@ export function forEachEdge(
       locate(connection.to, connection.targetOf(edge)),
     );
   }
+}
+
+/** Marks the connection's edges that start or end at one of these neurons as removed. */
+export function removeEdgesAt(connection: Connection, group: Neurons): void {
+  const touched = new Set(layersOf(group));
+  if (![connection.from, connection.to].flatMap(layersOf).some((layer) => touched.has(layer))) return;
+  const holds = ({ layer, index }: { layer: Layer; index: number }): boolean =>
+    group.segments.some((s) => s.layer === layer && index >= s.start && index < s.start + s.size);
+  forEachEdge(connection, (edge, from, to) => {
+    if (holds(from) || holds(to)) connection.removed.add(edge);
+  });
 }
 
 /** For each layer, the layers that it reads. */
@@ -66,6 +77,18 @@ export function forwardOrder(graph: Graph): Layer[] {
     order.push(...ready);
   }
   return order;
+}
+
+/** The computed layers that feed no other, which are the outputs unless some are named. */
+export function unreadLayers(graph: Graph): Neurons {
+  // A cycle can leave no layer unread, and is then the cause to report.
+  forwardOrder(graph);
+  const read = new Set([...sourcesByLayer(graph).values()].flatMap((sources) => [...sources]));
+  const ends = graph.layers.filter(
+    (layer) => !read.has(layer) && layer.role.type !== "input" && layer.role.type !== "constant",
+  );
+  if (ends.length === 0) throw new InputError("the network has no outputs; add a layer that feeds no other");
+  return ends.length === 1 ? ends[0] : aggregate(...ends);
 }
 
 /** An edge into a neuron: its weight, and the neuron that it comes from. */
