@@ -19,11 +19,13 @@ export interface Trial {
   readonly total: number;
   readonly fgsm: number;
   readonly pgd: number;
-  /** PGD, and then the one adapted attack that has the same loss and aims at no class. */
+  /** PGD, and then the same from the example itself. With few inputs, a random start alone can lead astray. */
+  readonly iterated: number;
+  /** `iterated`, and then the one adapted attack that has the same loss and aims at no class. */
   readonly control: number;
-  /** PGD and then the adapted attacks. */
+  /** `control`, and then the other adapted attacks. */
   readonly adapted: number;
-  /** The rest are only for budgets that were asked for. PGD, and then true gradients towards every class. */
+  /** The rest are only for budgets that were asked for. `iterated`, and then true gradients towards every class. */
   readonly aimed?: number;
   /** `aimed` and then Square, or `aimed` and then noise. */
   readonly square?: number;
@@ -54,6 +56,7 @@ const STEEPEST_INPUT: Search = {
 const ONE_STEP = [fgsm({ loss: textbookLoss, gradient })];
 const MANY_STEPS = [pgd({ loss: textbookLoss, gradient })];
 const AIMED = [bim({ loss: "margin", rivals: "all", gradient })];
+const FROM_THE_EXAMPLE = [bim({ loss: textbookLoss, gradient, steps: 40 })];
 const [CONTROL, ...ADAPTED] = adaptiveAttacks();
 const SQUARE = [square({ queries: SQUARE_QUERIES })];
 const NOISE = [randomNoise()];
@@ -74,12 +77,14 @@ async function compare(
   siege: Siege,
   eps: number,
   adapted: readonly Attack[],
-): Promise<Record<"fgsm" | "pgd" | "control" | "adapted", AttackOutcome[]>> {
+): Promise<Record<"fgsm" | "pgd" | "iterated" | "control" | "adapted", AttackOutcome[]>> {
   const many = await siege.attack(MANY_STEPS, eps);
-  const control = await siege.attack([CONTROL], eps, many);
+  const iterated = await siege.attack(FROM_THE_EXAMPLE, eps, many);
+  const control = await siege.attack([CONTROL], eps, iterated);
   return {
     fgsm: await siege.attack(ONE_STEP, eps),
     pgd: many,
+    iterated,
     control,
     adapted: await siege.attack(adapted, eps, control),
   };
@@ -100,7 +105,7 @@ export async function fullTrial(
   eps: number,
 ): Promise<{ trial: Trial; worst: AttackOutcome[] }> {
   const gradients = await compare(siege, eps, ADAPTED);
-  const aimed = await siege.attack(AIMED, eps, gradients.pgd);
+  const aimed = await siege.attack(AIMED, eps, gradients.iterated);
   const square = await siege.attack(SQUARE, eps, aimed);
   return tally(eps, { ...gradients, aimed, square, noise: await siege.attack(NOISE, eps, aimed) });
 }

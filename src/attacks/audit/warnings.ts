@@ -62,7 +62,7 @@ const CONTESTS = {
   },
   oneStep: {
     code: "one-step-beats-many",
-    loser: TEXTBOOK,
+    loser: ["iterated", "PGD and BIM leave"],
     winner: ["fgsm", "the single step of FGSM leaves"],
   },
   square: {
@@ -166,7 +166,9 @@ function adaptationIncomplete(
 function conclusion(evidence: Evidence, unbounded: Trial): AuditWarning | undefined {
   const { asked, ladder, zeroGradients: zeros, discriminates } = evidence;
   const gapIn = (trials: readonly Trial[]): AuditWarning | undefined => {
-    const attributed = trials.filter(({ pgd, control, total }) => reaches(ATTRIBUTED, pgd - control, total));
+    const attributed = trials.filter(({ iterated, control, total }) =>
+      reaches(ATTRIBUTED, iterated - control, total),
+    );
     return beaten(CONTESTS.adapted, attributed, CONCLUSIVE);
   };
   const gap = gapIn(asked) ?? gapIn(ladder);
