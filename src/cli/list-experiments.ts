@@ -1,9 +1,10 @@
 /** Describes the experiments that can be run by name. */
+
+import { TERMINAL_WIDTH } from "../analysis/tables/table.ts";
 import { loadAllExperiments } from "../study/catalog.ts";
 import { DEFAULT_SEEDS } from "../study/experiment.ts";
 import { visible } from "../support/words.ts";
 
-const WIDTH = 100;
 const LABEL_WIDTH = 18;
 
 export async function listExperiments(json: boolean): Promise<string> {
@@ -19,7 +20,7 @@ export async function listExperiments(json: boolean): Promise<string> {
   if (json) return JSON.stringify(entries, null, 2);
   const blocks = entries.map(({ name, description, configurations, settings, onnlab }) => [
     name,
-    ...wrap("  ", description.split(/\s+/).filter(Boolean), ""),
+    ...wrapItems("  ", description.split(/\s+/).filter(Boolean), ""),
     ...listed("configurations", configurations),
     ...listed(
       "settings",
@@ -31,16 +32,16 @@ export async function listExperiments(json: boolean): Promise<string> {
 }
 
 function listed(label: string, items: readonly string[]): string[] {
-  return wrap(`  ${label}:`.padEnd(LABEL_WIDTH), items, ",");
+  return wrapItems(`  ${label}:`.padEnd(LABEL_WIDTH), items, ",");
 }
 
 /** Breaks lines between items only, since a name may hold spaces. */
-function wrap(start: string, items: readonly string[], separator: string): string[] {
+function wrapItems(start: string, items: readonly string[], separator: string): string[] {
   const lines: string[] = [];
   items.forEach((item, i) => {
     const text = i < items.length - 1 ? item + separator : item;
     const last = lines.length - 1;
-    if (i > 0 && lines[last].length + 1 + text.length <= WIDTH) lines[last] += ` ${text}`;
+    if (i > 0 && lines[last].length + 1 + text.length <= TERMINAL_WIDTH) lines[last] += ` ${text}`;
     else lines.push((i === 0 ? start : " ".repeat(start.length)) + text);
   });
   return lines;

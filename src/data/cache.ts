@@ -23,6 +23,12 @@ const FOLDER_BYTES = 2 ** 32;
 const CHECKSUM_BYTES = 20;
 const DESCRIPTION_START = CHECKSUM_BYTES + 4;
 
+/** The options that change how a text file is understood. */
+const PARSING_OPTIONS: readonly (keyof TableOptions)[] = [
+  ...(["format", "encoding", "delimiter", "decimal", "header", "skip"] as const),
+  ...(["categorical", "numeric", "ignore", "na", "notNa", "schema"] as const),
+];
+
 interface Description {
   readonly stamp: string;
   readonly table: Omit<Table, "columns" | "lines">;
@@ -107,34 +113,7 @@ export async function cached(
 ): Promise<Table> {
   const small = source.size < (source.gzipped ? SMALLEST_GZIP : SMALLEST_FILE);
   if (options.cache === false || source.kept || small) return parse();
-  const {
-    format,
-    encoding,
-    delimiter,
-    decimal,
-    header,
-    skip,
-    categorical,
-    numeric,
-    ignore,
-    na,
-    notNa,
-    schema,
-  } = options;
-  const settings = [
-    format,
-    encoding,
-    delimiter,
-    decimal,
-    header,
-    skip,
-    categorical,
-    numeric,
-    ignore,
-    na,
-    notNa,
-    schema,
-  ];
+  const settings = PARSING_OPTIONS.map((name) => options[name]);
   const key = JSON.stringify([await realpath(source.path), settings]);
   const folder = cacheFolder("data");
   const entry = join(folder, `${checksum(key).toString("hex")}.table`);

@@ -1,6 +1,7 @@
 /** How the columns of a file become a network's inputs and outputs. It is plain JSON, saved with a model. */
 import { sizeOf } from "../kernels/program.ts";
 import { InputError } from "../support/errors.ts";
+import { firstIssue } from "../support/json.ts";
 import { LIMITS } from "./limits.ts";
 
 export const SCALINGS = ["standard", "range", "pixels", "none"] as const;
@@ -161,10 +162,8 @@ export async function parsePreprocessing(value: unknown, origin = "the model"): 
       columns: z.array(column),
     })
     .safeParse(value);
-  const issue = parsed.error?.issues[0];
-  const fault = parsed.success
-    ? contradiction(parsed.data)
-    : `${issue?.path.join(".") || "as a whole"}: ${issue?.message}`;
+
+  const fault = parsed.success ? contradiction(parsed.data) : firstIssue(parsed.error);
   if (parsed.success && !fault) return parsed.data;
   throw new InputError(`${origin} has damaged preprocessing: ${fault}`);
 }

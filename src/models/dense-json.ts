@@ -6,7 +6,8 @@ import type { NeuronKind } from "../core/neuron-kind.ts";
 import type { Layer } from "../core/neurons.ts";
 import { leakyRelu, linear, relu, sigmoid, tanh } from "../neurons/classic.ts";
 import { ilRelu, iRelu, nmiRelu, nmRelu } from "../neurons/onnlab.ts";
-import { InputError, messageOf } from "../support/errors.ts";
+import { InputError } from "../support/errors.ts";
+import { firstIssue, parseJson } from "../support/json.ts";
 
 const KINDS: Readonly<Record<string, (params: Record<string, number>) => NeuronKind>> = {
   linear,
@@ -33,15 +34,8 @@ const layerSchema = z
 const schema = z.object({ net: z.array(layerSchema).min(1) });
 
 export function readDenseJson(text: string): Network {
-  let json: unknown;
-  try {
-    json = JSON.parse(text);
-  } catch (error) {
-    throw new InputError(`it is not valid JSON: ${messageOf(error)}`);
-  }
-  const { data, error } = schema.safeParse(json);
-  if (!data)
-    throw new InputError(`${error.issues[0].path.join(".") || "the JSON"}: ${error.issues[0].message}`);
+  const { data, error } = schema.safeParse(parseJson("it", text));
+  if (!data) throw new InputError(firstIssue(error, "the JSON"));
   const network = new Network();
   let below: Layer = network.input(data.net[0].weights.length);
   data.net.forEach(({ kind, weights, bias, keepSum: _, ...params }, i) => {

@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { type Preprocessing, parsePreprocessing } from "../data/preprocessing.ts";
 import { bytesOf } from "../support/bytes.ts";
 import { InputError } from "../support/errors.ts";
+import { firstIssue } from "../support/json.ts";
 import { describeGraph } from "./describe.ts";
 import type { Model, Trained } from "./model.ts";
 import { type OperationFactories, rebuildGraph } from "./rebuild.ts";
@@ -93,7 +94,7 @@ export async function decodeModel(bytes: Uint8Array, operations: OperationFactor
   };
   const { graphSchema } = await import("./graph-schema.ts");
   const { data: graph, error } = graphSchema.safeParse(parse(metadata.graph));
-  if (!graph) throw damaged(`graph.${error.issues[0].path.join(".")}: ${error.issues[0].message}`);
+  if (!graph) throw damaged(`graph.${firstIssue(error, "")}`);
   const stored = metadata.preprocessing;
   const preprocessing =
     stored === undefined ? undefined : await parsePreprocessing(parse(stored), "its preprocessing");

@@ -3,13 +3,13 @@ import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { checkVersion } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
+import { isPlainObject } from "../support/json.ts";
 import { MANIFEST_VERSION } from "../support/study-files.ts";
 import type { LoadedExperiment } from "./catalog.ts";
 import type { Experiment } from "./experiment.ts";
 import { packageVersion } from "./installation.ts";
 import { readJsonObject } from "./json-file.ts";
 import { DATA_SETTING, type Settings } from "./settings.ts";
-import { isPlainObject } from "./shared-data.ts";
 
 const FORMAT = "axonlab-study";
 

@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import { bytesOf } from "../support/bytes.ts";
 import { InputError } from "../support/errors.ts";
+import { isPlainObject } from "../support/json.ts";
 import { describeError } from "./describe-error.ts";
 import type { Experiment } from "./experiment.ts";
 import type { Settings } from "./settings.ts";
@@ -68,11 +69,6 @@ export function shareData(data: unknown): SharedData {
   }
 
   return { value: visit(data, []), checksum: hash.digest("hex") };
-}
-
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== "object" || value === null) return false;
-  return [Object.prototype, null].includes(Object.getPrototypeOf(value));
 }
 
 /** "Uint8Array" for a Buffer too. */

@@ -83,3 +83,11 @@ test("convert turns a table of pixels into a folder of images", async () => {
   expect((await run("convert", file("0,255,9,30\n200,10,0,77\n", "pixels.csv"), out)).code).toBe(0);
   expect(readdirSync(out)).toEqual(["1.png", "2.png"]);
 });
+
+test("convert refuses --only where it would keep every row", async () => {
+  const log = file("configuration\tseed\taccuracy\na\t1\t90\nb\t1\t80\n", "runs.tsv");
+  expect(await run("convert", log, fresh("a.csv"), "--only", "a")).toMatchObject({
+    code: 2,
+    errors: expect.stringContaining("every row"),
+  });
+});

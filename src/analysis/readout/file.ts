@@ -4,6 +4,7 @@ import { readText } from "../../data/text/decode.ts";
 import { checkVersion } from "../../support/checks.ts";
 import { InputError } from "../../support/errors.ts";
 import { writeAtomically } from "../../support/files.ts";
+import { firstIssue } from "../../support/json.ts";
 import { Readout, type ReadoutFields } from "./readout.ts";
 
 const FORMAT = "axonlab-readout";
@@ -59,7 +60,7 @@ export async function readReadoutFile(path: string): Promise<ReadoutFile> {
       classNames: z.array(z.string()).optional(),
     })
     .safeParse(stored);
-  const fault = data ? contradiction(data) : `${error.issues[0].path.join(".")}: ${error.issues[0].message}`;
+  const fault = data ? contradiction(data) : firstIssue(error);
   if (!data || fault) throw new InputError(`${path} is a damaged read-out: ${fault}`);
   if (stored.preprocessing === undefined) return { readout: new Readout(data) };
   const preprocessing = await parsePreprocessing(stored.preprocessing, path);

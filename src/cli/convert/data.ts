@@ -12,6 +12,10 @@ export async function accepts(_input: string, out: string): Promise<boolean> {
 }
 
 export async function convert(input: string, out: string, flags: ConvertFlags): Promise<void> {
+  if (flags.only)
+    throw new InputError(
+      `--only chooses among configurations for ONNLab's layout, but ${out} would get every row`,
+    );
   if (savedKind(out) !== "folder" && existsSync(out) && !flags.force) {
     throw new InputError(`${out} exists already; --force replaces it`);
   }
