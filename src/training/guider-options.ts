@@ -55,7 +55,8 @@ export function resumeFrom(
   { resume, optimizer }: GuiderOptions,
 ): { states: States; steps: number; epochs: number; seed?: number } {
   if (!resume) return { states: new Map(), steps: 0, epochs: 0 };
-  if (!network.weights.some((weights) => resume.states.has(weights))) {
+  const arrays = network.weights;
+  if (arrays.length > 0 && !arrays.some((weights) => resume.states.has(weights))) {
     throw new InputError("the checkpoint belongs to another network");
   }
   if (optimizer && resume.optimizer && optimizer.name !== resume.optimizer) {
