@@ -1,5 +1,4 @@
 /** Measurements as they are shown to people. */
-export { plural } from "../support/words.ts";
 
 /** Rounds to so many significant digits, as C's `%g` does. */
 export function significant(value: number, digits: number): string {

@@ -2,11 +2,12 @@
  * Times a few training steps on the CPU and on the GPU. The outcome is recorded, so that it is paid for once
  * and `auto` keeps to one back end: they round differently.
  */
-import { createHash } from "node:crypto";
+
 import { readFile } from "node:fs/promises";
 import { availableParallelism, cpus } from "node:os";
 import { join } from "node:path";
 import type { Backend } from "../kernels/backend.ts";
+import { sha256 } from "../support/bytes.ts";
 import { cacheFolder, writeAtomically } from "../support/files.ts";
 import { sampleStep } from "./sample-step.ts";
 import { selfCheck } from "./self-check.ts";
@@ -105,7 +106,7 @@ export function race(candidates: readonly Backend[], adapter: string, load: Load
   const workers = Math.min(load.workers ?? availableParallelism(), population);
   const names = candidates.map((backend) => backend.name);
   const setting = JSON.stringify([adapter, cpus()[0]?.model, names, population, workers]);
-  const digest = createHash("sha256").update(setting).digest("hex").slice(0, 16);
+  const digest = sha256(setting).slice(0, 16);
   const path = join(raceFolder(), `v${VERSION}-${digest}.json`);
   const outcome = races.get(path) ?? settle(path, candidates, { adapter, population, workers });
   races.set(path, outcome);

@@ -5,8 +5,6 @@ import type { Job, Outcome } from "../study/runner.ts";
 import type { StudyListener } from "../study/study.ts";
 import { plural, visible } from "../support/words.ts";
 
-export { plural as counted, visible as printable };
-
 /** Quick runs get a line no more often than this. */
 const LINE_MS = 1000;
 const MOST_CAUSES = 10;

@@ -2,8 +2,6 @@
 import { InputError } from "../support/errors.ts";
 import { formatCount } from "../support/words.ts";
 
-export { formatCount };
-
 const MIB = 2 ** 20;
 
 export const LIMITS = {

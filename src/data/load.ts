@@ -84,6 +84,8 @@ async function readAsFitted(
   const imageSize = options.imageSize ?? (shape.length === 3 ? ([shape[2], shape[1]] as const) : undefined);
   const table = await readTable(path, {
     ...options,
+    na: options.na ?? preprocessing.na,
+    notNa: options.notNa ?? preprocessing.notNa,
     channels,
     imageSize,
     schema: schemaOf(preprocessing, withLabels),
@@ -169,7 +171,9 @@ export async function prepareData(table: Table, options: LoadOptions = {}): Prom
   else if (typeof test === "number" && test !== 0) testRows = split("test", test);
   const validationRows = validation ? split("validation", validation) : undefined;
 
-  const preprocessing = fitPreprocessing(table, roles, trainRows, options, notes);
+  const { na, notNa } = options;
+  const fitted = fitPreprocessing(table, roles, trainRows, options, notes);
+  const preprocessing = { ...fitted, ...(na && { na }), ...(notNa && { notNa }) };
   noteFills(preprocessing, table, usable, notes);
   const encode = (rows: Int32Array): Dataset => encodeRows(preprocessing, table, rows, notes);
   const parts = { train: encode(trainRows), validation: validationRows && encode(validationRows) };

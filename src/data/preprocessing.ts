@@ -48,6 +48,9 @@ export interface Preprocessing {
   readonly version: number;
   readonly scaling: Scaling;
   readonly missing: MissingPolicy;
+  /** The further words for a missing value, and those that are none, with which the training file was read. */
+  readonly na?: readonly string[];
+  readonly notNa?: readonly string[];
   /** Of the inputs of one example. */
   readonly shape: readonly number[];
   /** Whether the training file named its columns. */
@@ -157,6 +160,8 @@ export async function parsePreprocessing(value: unknown, origin = "the model"): 
       version: z.literal(PREPROCESSING_VERSION),
       scaling: z.enum(SCALINGS),
       missing: z.enum(MISSING_POLICIES),
+      na: z.array(name).optional(),
+      notNa: z.array(name).optional(),
       shape: z.array(z.int().positive()).min(1),
       named: z.boolean(),
       columns: z.array(column),

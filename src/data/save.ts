@@ -70,9 +70,13 @@ function partsOf({ columns, labels = [] }: Table): { labels: Column[]; inputs: C
   };
 }
 
+export function npyLabelPath(path: string): string {
+  return path.replace(/\.npy(\.gz)?$/i, "-labels$&");
+}
+
 async function saveNpy(path: string, table: Table): Promise<string[]> {
   const { labels, inputs } = partsOf(table);
-  const labelPath = path.replace(/\.npy(\.gz)?$/i, "-labels$&");
+  const labelPath = npyLabelPath(path);
   if (labels.length === 0 && existsSync(labelPath)) {
     throw new InputError(
       `${labelPath} would be read as the labels of ${path}; remove it, or choose another name`,

@@ -43,7 +43,10 @@ export async function expectTrueGradients(net, { seed = 1, step = 0.01, backend 
   const guider = await guiderOf(net, backend, seed);
   const inputs = randomRows(seed, 3, net.inputs.size);
   const targets = randomRows(seed + 1, 3, net.outputs.size);
+  const noisy = net.layers.some(({ role }) => role.operation?.name === "dropout");
   const totalLoss = async (rows) => {
+    // Differences need one dropout mask, and a rebuilt engine draws its first one again.
+    if (noisy) await guider.resetOptimizer();
     await guider.forward(rows);
     return (await guider.backward(targets)).reduce((sum, loss) => sum + loss);
   };

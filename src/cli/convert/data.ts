@@ -1,7 +1,7 @@
 /** `axonlab convert` for data sets. */
 import { existsSync } from "node:fs";
 import { readTable } from "../../data/read.ts";
-import { savedKind, saveTable } from "../../data/save.ts";
+import { npyLabelPath, savedKind, saveTable } from "../../data/save.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatCount } from "../../support/words.ts";
 import type { ConvertFlags } from "../commands/convert.ts";
@@ -16,8 +16,9 @@ export async function convert(input: string, out: string, flags: ConvertFlags): 
     throw new InputError(
       `--only chooses among configurations for ONNLab's layout, but ${out} would get every row`,
     );
-  if (savedKind(out) !== "folder" && existsSync(out) && !flags.force) {
-    throw new InputError(`${out} exists already; --force replaces it`);
+  const taken = [out, npyLabelPath(out)].find((path) => existsSync(path));
+  if (savedKind(out) !== "folder" && taken && !flags.force) {
+    throw new InputError(`${taken} exists already; --force replaces it`);
   }
   const table = await readTable(input, readOptions(flags));
   const notes = await saveTable(out, table);

@@ -4,7 +4,6 @@ import { resolve } from "node:path";
 import type { BackendName } from "../../backends/select.ts";
 import type { Network } from "../../core/network.ts";
 import { layersOf } from "../../core/neurons.ts";
-import { formatCount } from "../../data/limits.ts";
 import { type AppliedData, applyPreprocessing } from "../../data/load.ts";
 import {
   type MissingPolicy,
@@ -22,6 +21,7 @@ import type { Model } from "../../models/model.ts";
 import { readConfig } from "../../study/config.ts";
 import { InputError } from "../../support/errors.ts";
 import { writeAtomically } from "../../support/files.ts";
+import { formatCount } from "../../support/words.ts";
 import { LearnGuider } from "../../training/guider.ts";
 import { predictedClass } from "../../training/metrics.ts";
 import { printNotes, readOptions } from "../data-options.ts";

@@ -1,7 +1,7 @@
 /** The work of `axonlab attack`. */
-import { median } from "simple-statistics";
+import { quantile, sorted } from "../../analysis/statistics/describe.ts";
 import { wrap } from "../../analysis/tables/table.ts";
-import { plural, significant } from "../../analysis/words.ts";
+import { significant } from "../../analysis/words.ts";
 import type { Attack, Gradient } from "../../attacks/attack.ts";
 import { adaptiveAttacks } from "../../attacks/methods/adaptive.ts";
 import { apgd } from "../../attacks/methods/apgd.ts";
@@ -17,6 +17,7 @@ import { saveData, savedKind } from "../../data/save.ts";
 import { sizeOf } from "../../kernels/program.ts";
 import { loadModel } from "../../models/files.ts";
 import { InputError } from "../../support/errors.ts";
+import { plural } from "../../support/words.ts";
 import { LearnGuider } from "../../training/guider.ts";
 import type { AttackName } from "../commands/attack.ts";
 import type { SubjectFlags } from "./flags.ts";
@@ -101,7 +102,7 @@ function report(
     countStatus(examples, status),
   );
   const distances = examples.flatMap((own) => (own.status === "found" ? [own.distance] : []));
-  const medianDistance = found > 0 ? median(distances) : null;
+  const medianDistance = found > 0 ? quantile(sorted(distances), 0.5) : null;
   const { attack, target } = flags;
   if (flags.json) {
     const figures = { found, notFound, alreadyWrong, accuracy, successRate, medianDistance };

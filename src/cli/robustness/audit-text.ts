@@ -1,8 +1,8 @@
 /** An audit as a table, as text and as JSON. */
 import { type Table, tableOf, textTable, wrap } from "../../analysis/tables/table.ts";
-import { plural } from "../../analysis/words.ts";
 import type { Audit, BudgetAudit } from "../../attacks/audit/audit.ts";
 import { countStatus } from "../../attacks/run.ts";
+import { plural } from "../../support/words.ts";
 import { boxAsJson, describeBox, percentText, type Subject } from "./subject.ts";
 
 export const READING =

@@ -1,8 +1,8 @@
 /** How good a model's outputs are, in the terms of the user's file. */
 import type { Dataset } from "../../core/dataset.ts";
 import { type Preprocessing, targetsOf } from "../../data/preprocessing.ts";
+import { visible } from "../../support/words.ts";
 import { scoreClasses } from "../../training/metrics.ts";
-import { printable } from "../progress.ts";
 
 export type Scores = Record<string, number>;
 
@@ -39,6 +39,6 @@ export function describeScores(scores: Scores): string {
   const show = (name: string, value: number): string =>
     name === "accuracy" ? `${value.toFixed(2)}%` : String(Number(value.toPrecision(4)));
   return Object.entries(scores)
-    .map(([name, value]) => `${printable(name)} ${show(name, value)}`)
+    .map(([name, value]) => `${visible(name)} ${show(name, value)}`)
     .join(", ");
 }

@@ -9,7 +9,7 @@ import { readConfig } from "../../study/config.ts";
 import { digestOf } from "../../study/digest.ts";
 import { ownModule } from "../../study/installation.ts";
 import { MODELS_FOLDER, modelName } from "../../study/study-log.ts";
-import { InputError, messageOf } from "../../support/errors.ts";
+import { InputError } from "../../support/errors.ts";
 import type { EpochRecord } from "../../training/fit.ts";
 import { loadOptions, printNotes } from "../data-options.ts";
 import { checkWritable, isModelPath, writeModel } from "../model-output.ts";
@@ -91,15 +91,7 @@ async function trainIntoFile({ parts, args }: Job, out: string, flags: TrainFlag
   const config = await readConfig();
   const { backend = config.backend, threads = config.threads, firstSeed: seed = 1 } = flags;
   const kind = parseNeuron(args.neurons[0]);
-  let trained: Awaited<ReturnType<typeof trainOnce>>;
-  try {
-    trained = await trainOnce(parts, args, kind, { seed, backend, threads }, epochPrinter(args.epochs));
-  } catch (error) {
-    if (error instanceof InputError) throw error;
-    console.error(`error: training failed: ${messageOf(error)}`);
-    process.exitCode = 1;
-    return;
-  }
+  const trained = await trainOnce(parts, args, kind, { seed, backend, threads }, epochPrinter(args.epochs));
   const { guider, history, scores } = trained;
   await writeModel(out, guider, parts.preprocessing).finally(() => guider.dispose());
   console.log(describeEnd(history, args));

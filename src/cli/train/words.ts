@@ -1,11 +1,11 @@
 /** What `axonlab train` says about its data, its recipe, and how far its figures go. */
-import { formatCount } from "../../data/limits.ts";
+
 import { classOf, outputNames, targetsOf } from "../../data/preprocessing.ts";
 import { quote } from "../../data/text/cells.ts";
 import { sizeOf } from "../../kernels/program.ts";
+import { formatCount, plural } from "../../support/words.ts";
 import type { History } from "../../training/fit.ts";
 import { classShares } from "../../training/metrics.ts";
-import { counted } from "../progress.ts";
 import { type Parts, scoredPart } from "./experiment.ts";
 import type { Recipe } from "./recipe.ts";
 import { describeScores, scoreOutputs } from "./scores.ts";
@@ -18,7 +18,7 @@ export function describeData(path: string, { train, validation, test, preprocess
   const sizes = Object.entries({ training: train, validation, test }).flatMap(([name, part]) =>
     part ? `${formatCount(part.rows)} ${name}` : [],
   );
-  return `${path}: ${counted(sizeOf(train.shape), "input")}, ${task}; ${sizes.join(", ")} rows`;
+  return `${path}: ${plural(sizeOf(train.shape), "input")}, ${task}; ${sizes.join(", ")} rows`;
 }
 
 export function describeRecipe(recipe: Recipe, { validation }: Parts): string {
@@ -27,7 +27,7 @@ export function describeRecipe(recipe: Recipe, { validation }: Parts): string {
   return [
     hidden.length > 0 ? `Hidden layers of ${hidden.join(", ")}` : "No hidden layer",
     `Adam at ${learningRate} on batches of ${batchSize}`,
-    `${patience > 0 ? "up to " : ""}${counted(epochs, "epoch")}${timeLimit ? ` or ${timeLimit} s` : ""}` +
+    `${patience > 0 ? "up to " : ""}${plural(epochs, "epoch")}${timeLimit ? ` or ${timeLimit} s` : ""}` +
       (patience > 0 ? `, until ${patience} in a row bring no better ${watched} loss` : ""),
   ].join("; ");
 }
@@ -38,7 +38,7 @@ export function describeEnd({ epochs, stoppedBy }: History, { patience }: Recipe
     seconds: " and ran out of time",
   };
   const kept = patience > 0 ? "; the best epoch's weights are kept" : "";
-  return `Trained for ${counted(epochs.length, "epoch")}${reasons[stoppedBy] ?? ""}${kept}.`;
+  return `Trained for ${plural(epochs.length, "epoch")}${reasons[stoppedBy] ?? ""}${kept}.`;
 }
 
 export function describeScored(parts: Parts): string {
