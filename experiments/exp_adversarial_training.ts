@@ -5,7 +5,7 @@ import { STUDY_NETS, trainStudyNet } from "./study-nets.ts";
 export default defineExperiment({
   description: "Plain against adversarial training (PGD in L∞) on MNIST, judged by the audit",
   settings: { epochs: 10, eps: 0.1, steps: 7, images: 300, data: "" },
-  seeds: 5,
+  seeds: 10,
   configurations: {
     "ReLU-32": { net: STUDY_NETS["ReLU-32"], adversarial: false },
     "ReLU-32+PGD": { net: STUDY_NETS["ReLU-32"], adversarial: true },
