@@ -96,7 +96,7 @@ interface InnerLoop {
   /** The sizes of the axes that are folded; positions count through them with the last fastest. */
   readonly inner: readonly number[];
   /**
-   * Unless this is set, a back end adds in an order that `inner` alone decides, and rounds alike at
+   * Unless this is set, a back end adds in an order that `inner` and its index tables decide, and rounds alike at
    * every point, so that a sample's result does not depend on the size or contents of its batch.
    * Sums across the batch set it, and may be added in any order that is the same in every run.
    */
