@@ -124,7 +124,8 @@ export async function trainStudyNet(
   }
 
   const twin = wireTwin(configuration, options.seed);
-  const twinEpochs = Math.ceil(TWIN_SHARE * epochs);
+  // The exchange does not keep the function, so an epoch must be left to recover in.
+  const twinEpochs = Math.min(Math.ceil(TWIN_SHARE * epochs), Math.max(epochs - 1, 0));
   const twinGuider = await create(twin.net);
   await twinGuider.fit(train, { epochs: twinEpochs, batchSize });
   const guider = await create(net);

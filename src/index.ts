@@ -23,20 +23,23 @@ export type {
 } from "./attacks/attack.ts";
 export { type Audit, type AuditOptions, audit, type BudgetAudit } from "./attacks/audit/audit.ts";
 export type { AuditWarning } from "./attacks/audit/warnings.ts";
-export { type Certification, type CertifyOptions, certify } from "./attacks/certify/certify.ts";
+export type { Box } from "./attacks/box.ts";
+export { type Certification, type CertifyOptions, certify, type Verdict } from "./attacks/certify/certify.ts";
 export { type Inversion, type ReverseB1Options, reverseB1 } from "./attacks/inversion/reverse-b1.ts";
 export { type ReverseB2Options, ReverseGuiderB2 } from "./attacks/inversion/reverse-b2.ts";
 export { adaptiveAttacks } from "./attacks/methods/adaptive.ts";
 export { apgd } from "./attacks/methods/apgd.ts";
-export { randomNoise, transfer } from "./attacks/methods/baselines.ts";
+export { randomNoise, transferAttack } from "./attacks/methods/baselines.ts";
 export { type CarliniWagnerOptions, carliniWagner } from "./attacks/methods/carlini-wagner.ts";
 export type { DescentOptions } from "./attacks/methods/descent.ts";
 export { bim, fgsm, type PgdOptions, pgd } from "./attacks/methods/pgd.ts";
-export { type SquareOptions, square } from "./attacks/methods/square.ts";
+export { type SquareOptions, squareAttack } from "./attacks/methods/square.ts";
+export type { Norm } from "./attacks/norms.ts";
 export { onnlabBim } from "./attacks/onnlab/bim.ts";
 export { type OnnlabCarliniWagnerOptions, onnlabCarliniWagner } from "./attacks/onnlab/carlini-wagner.ts";
 export type { OnnlabAttackOptions, OnnlabAttackResult, OnnlabProgress } from "./attacks/onnlab/options.ts";
 export { type AttackOptions, type AttackOutcome, type AttackResult, runAttack } from "./attacks/run.ts";
+export type { BackendName } from "./backends/select.ts";
 export { defineExperiment } from "./cli/define-experiment.ts";
 export type { Connection, Edge } from "./core/connection.ts";
 export type { Rows } from "./core/dataset.ts";
@@ -59,7 +62,7 @@ export type { Schedule } from "./core/params.ts";
 export { dense, listed, oneToOne, type Pairing, type Pattern, twoToOne } from "./core/patterns.ts";
 export { Random } from "./core/random.ts";
 export type { Tensor } from "./core/tensor.ts";
-export type { Checkpoint, Weights } from "./core/weights.ts";
+export type { Checkpoint, WeightSpec, Weights } from "./core/weights.ts";
 export { loadCifar } from "./data/cifar.ts";
 export { type ImageGridOptions, imageGrid, type Tile } from "./data/images/grid.ts";
 export type { Image } from "./data/images/image.ts";
@@ -98,6 +101,7 @@ export { grid } from "./study/grid.ts";
 export { InputError } from "./support/errors.ts";
 export type { BackwardOptions } from "./training/engine.ts";
 export { vote } from "./training/ensemble.ts";
+export type { Targets } from "./training/examples.ts";
 export {
   type Exchange,
   type ExchangeRule,
@@ -106,7 +110,7 @@ export {
   exchangeV2,
 } from "./training/exchange.ts";
 export { type Approach, FieldAnalyzer, flip } from "./training/fields.ts";
-export type { EpochRecord, FitOptions, History } from "./training/fit.ts";
+export type { EpochRecord, FitOptions, History, StopRules } from "./training/fit.ts";
 export { deepen, whenStalled, widen } from "./training/growth.ts";
 export { type Evaluation, LearnGuider } from "./training/guider.ts";
 export type { GuiderOptions } from "./training/guider-options.ts";
@@ -136,7 +140,8 @@ export {
 export { type PopulationOptions, population } from "./training/population.ts";
 export { cartPole } from "./training/q-learning/cart-pole.ts";
 export { DqnGuider, type DqnOptions } from "./training/q-learning/dqn-guider.ts";
-export type { Environment } from "./training/q-learning/environment.ts";
+export type { ActionResult, Environment } from "./training/q-learning/environment.ts";
 export { cosineDecay, stepDecay } from "./training/schedules.ts";
 export { SelectorControl } from "./training/selector-control.ts";
 export { utilization } from "./training/utilization.ts";
+export type { Weighted } from "./training/weight-access.ts";

@@ -148,6 +148,10 @@ export function compareGroups(
   }
   const known = metricsOf(results.groups.flatMap((group) => group.runs));
   if (known.length === 0) throw new InputError(["the logs hold no numbers", ...results.warnings].join("; "));
+  const isColumn = (name: string): boolean =>
+    results.groups.some(({ runs }) => runs.some(({ columns }) => columns.includes(name)));
+  const blank = options.metrics?.find((name) => !known.includes(name) && isColumn(name));
+  if (blank) throw new InputError(`no run has a finite number for the metric "${blank}"`);
   const metrics = options.metrics ? chooseNames("metric", options.metrics, known) : known;
   const resamples = names.length * metrics.length > MANY_SUMMARIES ? 1000 : 10_000;
   const warnings = new Set(results.warnings);

@@ -37,7 +37,8 @@ function leansAway(pair: PairTests, { alternative }: TestOptions): boolean {
 
 function estimateSeeds(pair: PairTests, tail: number, options: TestOptions): number | null {
   const { wilcoxon, nA, nB, tieFactor } = pair;
-  if (leansAway(pair, options)) return null;
+  // A single run shows no spread, and so no size of an effect.
+  if (leansAway(pair, options) || Math.min(nA, nB) < 2) return null;
   const seeds = seedsForPower(leaning(pair), tail, wilcoxon !== undefined, wilcoxon ? 1 : tieFactor);
   if (seeds === null) return null;
   // Pairs that are equal tell the signed-rank test nothing.

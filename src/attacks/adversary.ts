@@ -4,9 +4,9 @@ import { termOf } from "../compiler/emitter.ts";
 import { NetworkPass } from "../compiler/pass.ts";
 import type { Tensor } from "../core/tensor.ts";
 import { checkInteger, checkKeys, checkPositive } from "../support/checks.ts";
-import { InputError } from "../support/errors.ts";
+import { atPlace, InputError } from "../support/errors.ts";
 import type { Adversary, AdversaryContext } from "../training/adversary.ts";
-import { type Box, checkBox } from "./box.ts";
+import { type Box, checkBox, checkDataInsideBox } from "./box.ts";
 import { ballOps, finite } from "./compiled/ball.ts";
 import { usualStep } from "./methods/pgd.ts";
 import { NORMS, type Norm } from "./norms.ts";
@@ -41,6 +41,7 @@ export function pgdAdversary(options: AdversaryOptions): Adversary {
   if (!NORMS.includes(norm)) throw new InputError(`the norm must be linf or l2, but is "${norm}"`);
   return {
     name: `pgd (${norm} ${eps}, ${steps} steps)`,
+    check: (data) => atPlace("pgdAdversary", () => checkDataInsideBox(data, box)),
     perturb({ builder: { ops }, plan, inputs, lossGradient }: AdversaryContext): Tensor {
       // A copy that lies neuron by neuron. It will not be sparse, whatever the data is.
       const source = ops.emitter.assign(ops.emitter.temporary(inputs.arrange("neuron").axes), termOf(inputs));

@@ -1,5 +1,5 @@
 /** The range that a network's inputs stay in. */
-import type { Rows } from "../core/dataset.ts";
+import { type Dataset, inputRows, type Rows } from "../core/dataset.ts";
 import { InputError } from "../support/errors.ts";
 
 /** The least and the greatest value of an input. Either may be infinite. */
@@ -24,6 +24,17 @@ export function checkInsideBox(rows: Rows, box: Box): void {
       );
     }
   });
+}
+
+export function checkDataInsideBox(data: Dataset, box: Box): void {
+  const [low, high] = box.map(Math.fround);
+  const isInside = (stored: number): boolean => {
+    const value = Math.fround(stored * Math.fround(data.scale ?? 1));
+    return value >= low && value <= high;
+  };
+  // Bytes seldom need a look, and only a fault needs the rows.
+  if (data.inputs instanceof Uint8Array && [0, 255].every(isInside)) return;
+  if (!data.inputs.every(isInside)) checkInsideBox(inputRows(data), box);
 }
 
 /** A formula that keeps `text` inside the box. */

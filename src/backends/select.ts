@@ -5,6 +5,7 @@ import { InputError, messageOf } from "../support/errors.ts";
 import type { Load } from "./race.ts";
 
 export const BACKEND_NAMES = ["auto", "wasm", "native", "webgpu", "reference"] as const;
+/** A back end, or `auto` for the fastest that works here. */
 export type BackendName = (typeof BACKEND_NAMES)[number];
 
 /** Worker threads and child processes inherit these marks, so that they do not repeat a notice. */

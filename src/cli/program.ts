@@ -1,5 +1,6 @@
 /** The command line. A command's file declares its flags, and loads its work only when it runs. */
 import { Command, CommanderError } from "commander";
+import { packageVersion } from "../study/installation.ts";
 import { InputError, RunError } from "../support/errors.ts";
 import { addAttackCommand } from "./commands/attack.ts";
 import { addAuditCommand } from "./commands/audit.ts";
@@ -35,7 +36,10 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
 ];
 
 export function createProgram(): Command {
-  const program = new Command("axonlab").description("Experiments on neuron graphs.").exitOverride();
+  const program = new Command("axonlab")
+    .description("Experiments on neuron graphs.")
+    .version(packageVersion())
+    .exitOverride();
   for (const add of COMMANDS) add(program);
   return program;
 }

@@ -19,11 +19,13 @@ import { writeAtomically } from "../support/files.ts";
 import { tsvLine } from "../support/tsv.ts";
 import { plural } from "../support/words.ts";
 import { loadOptions, printNotes, readOptions } from "./data-options.ts";
+import { checkOutput } from "./output.ts";
 
 export interface FitFlags extends ReadoutPathOptions, ReadoutSize {
   readonly test?: string;
   readonly out?: string;
   readonly path?: string;
+  readonly force?: boolean;
   readonly json?: boolean;
 }
 
@@ -71,10 +73,11 @@ function pathAsTsv(path: ReadoutPath, inputs: readonly string[], outputs: readon
 
 export async function fitTable(file: string, flags: FitFlags): Promise<void> {
   const { method, l1, l2, keep, standardize, test = "0" } = flags;
-  const clash = [flags.out, flags.path].find(
-    (out) => out && [file, test].some((read) => resolve(read) === resolve(out)),
-  );
-  if (clash) throw new InputError(`${clash} holds the data, and would be replaced; choose another name`);
+  if (flags.out && flags.path && resolve(flags.out) === resolve(flags.path))
+    throw new InputError(`--out and --path cannot both write ${flags.out}`);
+  const rules = { reads: [file, test], force: flags.force };
+  if (flags.out) await checkOutput(flags.out, { ...rules, own: /"format": ?"axonlab-readout"/ });
+  if (flags.path) await checkOutput(flags.path, { ...rules, own: /^output\tl1\t/ });
   const held = Number.isNaN(Number(test)) ? test : Number(test);
   const loaded = await loadData(file, { ...loadOptions(flags), test: held });
   const { preprocessing } = loaded;

@@ -5,11 +5,11 @@ import { type Config, readConfig } from "../study/config.ts";
 import type { ExperimentSource } from "../study/load.ts";
 import type { Resources } from "../study/local-runner.ts";
 import { hideCredentials, parseQueueAddress } from "../study/queue/address.ts";
-import { DATA_SETTING, parseSettings, type Settings } from "../study/settings.ts";
+import { parseSettings, type Settings } from "../study/settings.ts";
 import { runStudy, type StudyResult } from "../study/study.ts";
 import { withSpareThread } from "../study/thread-runner.ts";
 import { InputError } from "../support/errors.ts";
-import { FAILURES_FILE, RUNS_FILE } from "../support/study-files.ts";
+import { DATA_SETTING, FAILURES_FILE, RUNS_FILE } from "../support/study-files.ts";
 import { plural } from "../support/words.ts";
 import { Progress } from "./progress.ts";
 import type { StudyFlags } from "./study-flags.ts";
@@ -72,6 +72,7 @@ export async function runAndReport(wanted: Wanted, flags: StudyFlags): Promise<S
   }
   if (finished === 0 && progress.attempted > 0 && progress.badInputs === progress.attempted) {
     // The cause has been printed with the first failure.
+    if (progress.attempted > 1) console.error(`All ${runs} failed likewise.`);
     process.exitCode = 2;
     return result;
   }

@@ -144,7 +144,7 @@ function bundleBlocks(bundle: Bundle): EdgeBlock[] {
 
 /** For each layer, the blocks of its incoming edges. */
 export function findEdgeBlocks(layout: WeightLayout): Map<Layer, EdgeBlock[]> {
-  const { layers, connections } = layout.network;
+  const { allLayers: layers, allConnections: connections } = layout.network;
   const blocks = new Map<Layer, EdgeBlock[]>(layers.map((layer) => [layer, []]));
   const bundles = new Map<Layer, Bundle[]>(layers.map((layer) => [layer, []]));
   for (const connection of connections) {

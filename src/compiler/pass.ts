@@ -172,6 +172,8 @@ export class NetworkPass {
         weights: Object.fromEntries(own),
         training,
         memory: (name, size) => {
+          if (!plan.keepsState)
+            throw new InputError(`${layer.name} uses memory, so its plan must say keepsState: true`);
           const memory = this.#plan.memory(layer, name, size, this.#batch, parts);
           // A copy, because a backward pass may need it after the memory has moved on.
           const last = this.#tape.emitter.assign(this.#fresh(size), termOf(memory));

@@ -63,9 +63,9 @@ export class WeightLayout {
 
   /** Only weights whose edges reach the same layers share a pool, since a layer may be frozen or lead nowhere. */
   #poolKeys(): Map<Weights, string> {
-    const numbers = new Map<Layer, number>(this.network.layers.map((layer, i) => [layer, i]));
+    const numbers = new Map<Layer, number>(this.network.allLayers.map((layer, i) => [layer, i]));
     const targets = new Map<Weights, Set<number | undefined>>();
-    for (const connection of this.network.connections.filter((one) => !isMatrix(one))) {
+    for (const connection of this.network.allConnections.filter((one) => !isMatrix(one))) {
       forEachEdge(connection, (edge, _, to) => {
         const { weights } = connection.slotOf(edge);
         targets.set(weights, (targets.get(weights) ?? new Set()).add(numbers.get(to.layer)));

@@ -1,6 +1,7 @@
 import { sizeOf } from "../kernels/program.ts";
-import { checkInteger } from "../support/checks.ts";
+import { checkInteger, checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
+import { checkShape } from "./neurons.ts";
 
 /** Examples as plain data, so that threads can share one copy. Arrays hold one row after another. */
 export interface Dataset {
@@ -54,21 +55,31 @@ export function packTargets(given: {
 }
 
 /** Makes a data set from ordinary arrays: inputs, with class `labels` or wanted `targets` or neither. */
-export function dataset(examples: { inputs: Rows; labels?: ArrayLike<number>; targets?: Rows }): Dataset {
-  const { inputs, labels, targets } = examples;
-  if (inputs.length === 0) throw new InputError("a data set needs at least one row");
-  if (inputs[0]?.length === undefined)
+export function dataset(examples: {
+  inputs: Rows;
+  labels?: ArrayLike<number>;
+  targets?: Rows;
+  /** Of one row, if it is not a flat list. */
+  shape?: readonly number[];
+  classNames?: readonly string[];
+}): Dataset {
+  checkKeys("dataset", examples, ["inputs", "labels", "targets", "shape", "classNames"]);
+  const { inputs, labels, targets, classNames } = examples;
+  if (inputs?.length === 0) throw new InputError("a data set needs at least one row");
+  if (inputs?.[0]?.length === undefined)
     throw new InputError("the inputs must be a list of rows, such as [[0, 1]]");
   for (const [what, rows] of Object.entries({ labels, targets })) {
     if (rows && rows.length !== inputs.length) {
       throw new InputError(`there are ${inputs.length} rows of inputs but ${rows.length} ${what}`);
     }
   }
+  const shape = examples.shape ? checkShape("the shape of a row", examples.shape) : [inputs[0].length];
   return {
     rows: inputs.length,
-    shape: [inputs[0].length],
-    inputs: flattenRows("inputs", inputs, inputs[0].length),
+    shape,
+    inputs: flattenRows("inputs", inputs, sizeOf(shape)),
     ...packTargets(examples),
+    ...(classNames && { classNames }),
   };
 }
 

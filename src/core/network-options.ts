@@ -1,7 +1,7 @@
 /** What the wiring methods of a `Network` take. */
 import { InputError } from "../support/errors.ts";
 import type { Start } from "./initializers.ts";
-import type { NeuronKind } from "./neuron-kind.ts";
+import { isKindFactory, type NeuronKind } from "./neuron-kind.ts";
 import type { Optimizer } from "./optimizer.ts";
 import type { Weights } from "./weights.ts";
 
@@ -34,6 +34,7 @@ export interface SharedWeightOptions extends Pick<ConnectOptions, "weight" | "op
 }
 
 export function listKinds(kinds: Kinds, size: number): NeuronKind[] {
+  if (isKindFactory(kinds)) throw new InputError("a layer needs a neuron kind: write relu(), not relu");
   const list = typeof kinds === "function" ? Array.from({ length: size }, (_, i) => kinds(i)) : [kinds];
   if (list.every((kind) => kind?.formulas)) return list;
   throw new InputError("a layer needs a neuron kind, such as relu()");

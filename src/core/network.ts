@@ -10,7 +10,7 @@ import {
   type SharedWeightOptions,
 } from "./network-options.ts";
 import type { NeuronKind } from "./neuron-kind.ts";
-import { aggregate, checkShape, Layer, type LayerRole, layersOf, Neurons } from "./neurons.ts";
+import { aggregate, checkShape, Layer, type LayerRole, layersOf, Neurons, overlap } from "./neurons.ts";
 import type { Operation, Shape } from "./operation.ts";
 import { dense, oneToOne, type Pattern } from "./patterns.ts";
 import { summarize } from "./summary.ts";
@@ -38,11 +38,21 @@ export class Network {
 
   /** In the order of creation. */
   get layers(): readonly Layer[] {
+    return this.#layers.filter((layer) => layer !== this.#one);
+  }
+
+  /** What `connect` made, in the order of creation. */
+  get connections(): readonly Connection[] {
+    return this.#connections.filter(({ pattern }) => pattern !== "bias");
+  }
+
+  /** @internal With the constant 1 that biases come from. */
+  get allLayers(): readonly Layer[] {
     return this.#layers;
   }
 
-  /** In the order of creation, biases included. */
-  get connections(): readonly Connection[] {
+  /** @internal With the biases. */
+  get allConnections(): readonly Connection[] {
     return this.#connections;
   }
 
@@ -98,7 +108,7 @@ export class Network {
       fan,
       penalized: false,
     });
-    this.#one ??= this.constant(1, { name: this.#name("one", {}, "") });
+    this.#one ??= this.#add("one", [1], { type: "constant", values: Float32Array.of(1) });
     layer.weights.bias = weights;
     this.#connections.push(
       new Connection({ from: this.#one, to: layer, pattern: "bias", list: undefined, weights }),
@@ -226,8 +236,10 @@ export class Network {
     this.#checkOwn(group);
     const whole = new Set(group.segments.filter((s) => s.size === s.layer.size).map((s) => s.layer));
     const needs = (other: Neurons): boolean => layersOf(other).some((layer) => whole.has(layer));
+    // An operation has no edges to lose, so it would go on reading what was removed.
+    const isRead = (input: Neurons): boolean => overlap(input, group);
     const reader = this.#layers.find(
-      (l) => !whole.has(l) && l.role.type === "operation" && l.role.inputs.some(needs),
+      (l) => !whole.has(l) && l.role.type === "operation" && l.role.inputs.some(isRead),
     );
     if (reader) throw new InputError(`cannot remove ${group}: ${reader.name} reads it`);
     if (this.namedOutputs && needs(this.namedOutputs)) {
@@ -238,7 +250,6 @@ export class Network {
     for (const connection of this.#connections) removeEdgesAt(connection, group);
     this.#layers = this.#layers.filter((layer) => !whole.has(layer));
     for (const layer of whole) this.#members.delete(layer);
-    if (this.#one && whole.has(this.#one)) this.#one = undefined;
   }
 
   #dropConnections(test: (connection: Connection) => boolean): void {
@@ -285,15 +296,15 @@ export class Network {
   }
 
   /** The name that was given, or else the stem with the first number that is free. */
-  #name(stem: string, options: { readonly name?: string }, first = "1"): string {
+  #name(stem: string, options: { readonly name?: string }): string {
     checkKeys(`a new ${stem}`, options, ["name"]);
-    const taken = new Set(this.#layers.map((layer) => layer.name));
+    const taken = new Set(this.layers.map((layer) => layer.name));
     if (options.name !== undefined) {
       if (taken.has(options.name))
         throw new InputError(`the network already has a layer named "${options.name}"`);
       return options.name;
     }
-    let name = stem + first;
+    let name = `${stem}1`;
     for (let number = 2; taken.has(name); number++) name = `${stem}${number}`;
     return name;
   }

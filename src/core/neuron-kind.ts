@@ -96,6 +96,8 @@ function parseDefinition(definition: NeuronDefinition): NeuronFormulas {
   return { value, slope, hidden };
 }
 
+const factories = new WeakSet<object>();
+
 /**
  * Defines a neuron by its formula. Call the result, with any parameters that differ, to get a kind.
  *
@@ -108,11 +110,18 @@ export function defineNeuron<P extends Params = Record<never, number>>(
 ): (params?: Partial<P>) => NeuronKind {
   const general = definition as Definition as NeuronDefinition;
   const formulas = parseDefinition(general);
-  return (changes: Partial<P> = {}): NeuronKind => {
+  const factory = (changes: Partial<P> = {}): NeuronKind => {
     const params = withChanges(definition.name, general.params ?? {}, changes);
     checkParams(general, params);
     return { definition: general, params, formulas };
   };
+  factories.add(factory);
+  return factory;
+}
+
+/** Whether this is a result of `defineNeuron` that has not been called. */
+export function isKindFactory(value: object): boolean {
+  return factories.has(value);
 }
 
 /** The kind's name, with the parameters that are not at their defaults. */

@@ -123,6 +123,13 @@ export function layersOf(group: Neurons): Layer[] {
   return group.segments.map((segment) => segment.layer);
 }
 
+/** Whether two groups have a neuron in common. */
+export function overlap(a: Neurons, b: Neurons): boolean {
+  return a.segments.some((s) =>
+    b.segments.some((t) => s.layer === t.layer && s.start < t.start + t.size && t.start < s.start + s.size),
+  );
+}
+
 /** The layer and the index within it of the neuron at `position` of a group. */
 export function locate(group: Neurons, position: number): { layer: Layer; index: number } {
   let rest = position;

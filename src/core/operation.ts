@@ -23,6 +23,8 @@ export interface OperationContext {
 export interface OperationPlan {
   readonly shape: Shape;
   readonly weights?: Readonly<Record<string, WeightSpec>>;
+  /** Must be true if `build` uses `memory`. Such a network cannot be attacked. */
+  readonly keepsState?: boolean;
   /** The forward pass. The result's axes other than `batch`, in their order, number the new layer's neurons. */
   build(context: OperationContext): Tensor;
 }

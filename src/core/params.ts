@@ -37,7 +37,6 @@ export function withChanges<T>(
   base: Readonly<Record<string, T>>,
   changes: Readonly<Record<string, T | undefined>>,
 ): Record<string, T> {
-  if (typeof changes !== "object") throw new InputError(`${owner} takes its options as an object`);
   checkKeys(owner, changes, Object.keys(base));
   return Object.fromEntries(Object.entries(base).map(([name, value]) => [name, changes[name] ?? value]));
 }

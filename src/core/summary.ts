@@ -27,7 +27,7 @@ function describeWiring({ from, pattern, size, removed, weights }: Connection): 
 
 export function summarize(network: {
   readonly layers: readonly Layer[];
-  readonly connections: readonly Connection[];
+  readonly allConnections: readonly Connection[];
 }): string {
   const counted = new Set<Weights>();
   let total = 0;
@@ -39,9 +39,7 @@ export function summarize(network: {
   };
   const rows = [["layer", "shape", "kind", "trained", "reads"]];
   for (const layer of network.layers) {
-    const outgoing = network.connections.filter(({ from }) => layersOf(from).includes(layer));
-    if (outgoing.length > 0 && outgoing.every(({ pattern }) => pattern === "bias")) continue;
-    const incoming = network.connections.filter(({ to }) => layersOf(to).includes(layer));
+    const incoming = network.allConnections.filter(({ to }) => layersOf(to).includes(layer));
     const trained = [
       ...incoming.flatMap(({ weights, removed }) => [weights].flat().map((own) => count(own, removed.size))),
       ...Object.values(layer.weights).map((own) => count(own)),

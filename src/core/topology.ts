@@ -4,8 +4,8 @@ import type { Connection, WeightSlot } from "./connection.ts";
 import { aggregate, type Layer, layersOf, locate, type Neurons } from "./neurons.ts";
 
 interface Graph {
-  readonly layers: readonly Layer[];
-  readonly connections: readonly Connection[];
+  readonly allLayers: readonly Layer[];
+  readonly allConnections: readonly Connection[];
 }
 
 /** Calls `visit` for each edge that has not been removed, with the layers and indices of its ends. */
@@ -35,12 +35,12 @@ export function removeEdgesAt(connection: Connection, group: Neurons): void {
 }
 
 /** For each layer, the layers that it reads. */
-export function sourcesByLayer({ layers, connections }: Graph): Map<Layer, Set<Layer>> {
+export function sourcesByLayer({ allLayers, allConnections }: Graph): Map<Layer, Set<Layer>> {
   const sources = new Map<Layer, Set<Layer>>();
-  for (const layer of layers) {
+  for (const layer of allLayers) {
     sources.set(layer, new Set(layer.role.type === "operation" ? layer.role.inputs.flatMap(layersOf) : []));
   }
-  for (const connection of connections) {
+  for (const connection of allConnections) {
     if (connection.list || connection.removed.size > 0) {
       forEachEdge(connection, (_, from, to) => sources.get(to.layer)?.add(from.layer));
       continue;
@@ -84,7 +84,7 @@ export function unreadLayers(graph: Graph): Neurons {
   // A cycle can leave no layer unread, and is then the cause to report.
   forwardOrder(graph);
   const read = new Set([...sourcesByLayer(graph).values()].flatMap((sources) => [...sources]));
-  const ends = graph.layers.filter(
+  const ends = graph.allLayers.filter(
     (layer) => !read.has(layer) && layer.role.type !== "input" && layer.role.type !== "constant",
   );
   if (ends.length === 0) throw new InputError("the network has no outputs; add a layer that feeds no other");
@@ -97,11 +97,11 @@ export interface IncomingEdge extends WeightSlot {
 }
 
 /** For each neuron of the group, its incoming edges in the order of creation, which puts a bias first. */
-export function incomingEdges({ connections }: Graph, group: Neurons): IncomingEdge[][] {
+export function incomingEdges({ allConnections }: Graph, group: Neurons): IncomingEdge[][] {
   const lists = new Map<Layer, IncomingEdge[][]>(
     layersOf(group).map((layer) => [layer, Array.from({ length: layer.size }, () => [])]),
   );
-  for (const connection of connections) {
+  for (const connection of allConnections) {
     if (!layersOf(connection.to).some((layer) => lists.has(layer))) continue;
     forEachEdge(connection, (edge, source, to) => {
       lists.get(to.layer)?.[to.index].push({ ...connection.slotOf(edge), source });

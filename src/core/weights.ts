@@ -45,11 +45,20 @@ export function copyState({ values, moments, age }: WeightState): WeightState {
   return { values: values.slice(), moments: Object.fromEntries(copies), age };
 }
 
+/** How far an epoch had come when a stop rule cut it short. */
+export interface UnfinishedEpoch {
+  readonly rows: number;
+  readonly batchSize: number;
+  readonly steps: number;
+}
+
 /** All that training has come to, from which it can go on as if it had never stopped. */
 export interface Checkpoint {
   readonly seed: number;
   readonly steps: number;
   readonly epochs: number;
+  /** @internal */
+  readonly unfinished?: UnfinishedEpoch;
   /** The name of the guider's optimiser, to which the state belongs. */
   readonly optimizer: string | undefined;
   /** @internal */
@@ -86,7 +95,12 @@ export class Weights {
     else if (typeof start === "object") values.set(start);
     else {
       const random = new Random(seed, `weights ${this.serial}`);
-      for (let i = 0; i < values.length; i++) values[i] = start(random, fan);
+      for (let i = 0; i < values.length; i++) {
+        const value = start(random, fan);
+        if (typeof value === "function")
+          throw new InputError(`${this.name} needs an initialiser: write he(), not he`);
+        values[i] = value;
+      }
     }
     return { values: checkWeights(this.name, values, this.size), moments: {}, age: 0 };
   }

@@ -17,7 +17,7 @@ import { namesOf, pixelShape, type Roles, shapeOf } from "./roles.ts";
 import { findColumns, type ReadOptions, type Table } from "./table.ts";
 import { nameKey, quote } from "./text/cells.ts";
 
-export interface FitOptions extends Pick<ReadOptions, "categorical" | "numeric"> {
+export interface PreprocessingOptions extends Pick<ReadOptions, "categorical" | "numeric"> {
   /** By default "pixels" for images and "standard" for the rest. */
   readonly scaling?: Scaling;
   /** "median" by default. With "median" and "mean", a missing category becomes the most frequent one. */
@@ -114,7 +114,7 @@ export function fitPreprocessing(
   table: Table,
   roles: Roles,
   rows: Int32Array,
-  options: FitOptions,
+  options: PreprocessingOptions,
   notes: string[],
 ): Preprocessing {
   const { path, named } = table;

@@ -5,7 +5,7 @@ import { InputError } from "../support/errors.ts";
 import type { ColumnType, Schema } from "./column-types.ts";
 import type { Column } from "./columns.ts";
 import { columnsFor, encodeRows, noteFills, outputsOf, usableRows } from "./encode.ts";
-import { type FitOptions, fitPreprocessing } from "./fit.ts";
+import { fitPreprocessing, type PreprocessingOptions } from "./fit.ts";
 import { checkChoice, checkReadOptions, READ_OPTIONS } from "./options.ts";
 import {
   type FittedColumn,
@@ -18,11 +18,11 @@ import {
 } from "./preprocessing.ts";
 import { readTable } from "./read.ts";
 import { chooseRoles, type RoleOptions } from "./roles.ts";
-import { holdOut, rowRange, USUAL_TEST_SHARE } from "./split.ts";
+import { chosenRows, holdOut, rowRange, USUAL_TEST_SHARE } from "./split.ts";
 import { listNames, type ReadOptions, type Table } from "./table.ts";
 
 /** Options of `loadData`. */
-export interface LoadOptions extends ReadOptions, RoleOptions, FitOptions {
+export interface LoadOptions extends ReadOptions, RoleOptions, PreprocessingOptions {
   /** A share of the rows, 0 for none, or another file. By default the data set's own test part, or else 0.2. */
   readonly test?: number | string;
   /** A share of the other rows to hold out for early stopping; none by default. */
@@ -45,8 +45,8 @@ export interface LoadedData {
 export interface ApplyOptions extends ReadOptions {
   /** Refuses a file without labels, and leaves out rows that lack theirs. */
   readonly requireLabels?: boolean;
-  /** Takes only the test part, where the data set has one of its own. */
-  readonly testPart?: boolean;
+  /** Takes only the data set's own test part. Having none is an error, unless this is `"if-any"`. */
+  readonly testPart?: boolean | "if-any";
   /** Overrules the policy that was fitted: to drop rows or refuse them, or to fill after all. */
   readonly missing?: MissingPolicy;
 }
@@ -113,7 +113,7 @@ async function applyTo(
     );
   }
   const notes = [...table.notes];
-  const all = rowRange(options.testPart ? table.rows - (table.testRows ?? table.rows) : 0, table.rows);
+  const all = chosenRows(table, options.testPart);
   const columns = {
     inputs: columnsFor(table, inputsOf(preprocessing)) as Column[],
     labels: options.requireLabels ? (labels ?? []) : [],
@@ -178,7 +178,7 @@ export async function prepareData(table: Table, options: LoadOptions = {}): Prom
   const encode = (rows: Int32Array): Dataset => encodeRows(preprocessing, table, rows, notes);
   const parts = { train: encode(trainRows), validation: validationRows && encode(validationRows) };
   if (typeof test !== "string") return { ...parts, test: testRows && encode(testRows), preprocessing, notes };
-  const forTest = { ...options, labelFile: undefined, requireLabels: true, testPart: true };
+  const forTest = { ...options, labelFile: undefined, requireLabels: true, testPart: "if-any" } as const;
   const tested = await applyTo(preprocessing, test, forTest, true);
   return { ...parts, test: tested.data, preprocessing, notes: [...new Set([...notes, ...tested.notes])] };
 }

@@ -181,7 +181,7 @@ export async function saveTable(path: string, table: Table): Promise<string[]> {
   return joined;
 }
 
-function tableOfDataset(data: Dataset): Table {
+export function tableOfDataset(data: Dataset): Table {
   const { rows, shape, inputs, scale = 1, labels, classNames, targets } = data;
   const asStored = scale === 1 || (inputs instanceof Uint8Array && scale === 1 / 255);
   const values = asStored ? inputs : Float32Array.from(inputs, (value) => value * Math.fround(scale));

@@ -4,6 +4,7 @@ import { Random } from "../core/random.ts";
 import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import { groupBy } from "../support/group-by.ts";
+import type { Table } from "./table.ts";
 
 /** A data set in its two usual parts. */
 export interface TrainAndTest {
@@ -67,4 +68,14 @@ export function splitData(data: Dataset, options: { test?: number; seed?: number
   const part = { name: "test", share: options.test ?? USUAL_TEST_SHARE, seed: options.seed ?? 1 };
   const { kept, held } = holdOut(rowRange(0, data.rows), part, data.labels);
   return { train: pickRows(data, kept), test: pickRows(data, held) };
+}
+
+/** All rows of a table, or only its own test part. */
+export function chosenRows(
+  { path, rows, testRows }: Table,
+  testPart: boolean | "if-any" = false,
+): Int32Array {
+  if (testPart === true && testRows === undefined)
+    throw new InputError(`${path} has no test part of its own`);
+  return rowRange(testPart ? rows - (testRows ?? rows) : 0, rows);
 }

@@ -6,7 +6,7 @@ import { packBytes, usableRows, writeNumbers } from "./encode.ts";
 import { LIMITS } from "./limits.ts";
 import { readTable } from "./read.ts";
 import { chooseRoles, pixelShape, shapeOf } from "./roles.ts";
-import { rowRange } from "./split.ts";
+import { chosenRows } from "./split.ts";
 import { placeOf, type ReadOptions, type Table } from "./table.ts";
 import { quote } from "./text/cells.ts";
 
@@ -58,6 +58,6 @@ export async function loadUnscaled(
 ): Promise<{ data: Dataset; notes: string[] }> {
   const table = await readTable(path, options);
   const notes = [...table.notes];
-  const rows = rowRange(table.rows - (table.testRows ?? table.rows), table.rows);
+  const rows = chosenRows(table, "if-any");
   return { data: unscaledRows(table, rows, options.label, notes), notes };
 }

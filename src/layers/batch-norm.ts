@@ -1,11 +1,12 @@
 /** Batch normalisation, after Ioffe and Szegedy (2015). */
+
 import type { Operation, OperationContext, OperationPlan, Shape } from "../core/operation.ts";
 import type { Ops } from "../core/ops.ts";
 import type { Tensor } from "../core/tensor.ts";
-import { checkNumber, checkPositive } from "../support/checks.ts";
+import { checkKeys, checkNumber, checkPositive } from "../support/checks.ts";
 import { EPSILON, type Moments, momentsOf } from "./moments.ts";
 import { scaleWeights } from "./scale.ts";
-import { byChannel, checkOptions, onlyShape } from "./shapes.ts";
+import { byChannel, onlyShape } from "./shapes.ts";
 
 /** Options of `batchNorm`. */
 export interface BatchNormOptions {
@@ -27,7 +28,7 @@ function updateRunning(ops: Ops, running: Moments, batch: Moments, momentum: num
  * batch's statistics and updates the running `mean` and `variance`, which predictions and attacks use.
  */
 export function batchNorm(options: BatchNormOptions = {}): Operation {
-  checkOptions("batchNorm", options, ["momentum", "epsilon"]);
+  checkKeys("batchNorm", options, ["momentum", "epsilon"]);
   const momentum = checkNumber("the momentum of batchNorm", options.momentum ?? 0.1, 0, 1);
   const epsilon = checkPositive("the epsilon of batchNorm", options.epsilon ?? EPSILON);
 

@@ -1,12 +1,14 @@
 /** Joining layers along an axis. */
+
 import type { Operation, OperationContext, OperationPlan, Shape } from "../core/operation.ts";
 import type { Tensor } from "../core/tensor.ts";
+import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
-import { around, checkAxis, checkOptions, sameShape, showShape } from "./shapes.ts";
+import { around, checkAxis, sameShape, showShape } from "./shapes.ts";
 
 /** Joins its inputs along `axis`, by default the first. Their other axes must agree. */
 export function concat(options: { readonly axis?: number } = {}): Operation {
-  checkOptions("concat", options, ["axis"]);
+  checkKeys("concat", options, ["axis"]);
   const { axis: given = 0 } = options;
   const plan = (shapes: readonly Shape[]): OperationPlan => {
     if (shapes.length === 0) throw new InputError("it needs at least one input");

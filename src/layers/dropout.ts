@@ -1,15 +1,17 @@
 /** Dropout, after Srivastava et al. (2014). */
+
 import type { Operation, OperationContext } from "../core/operation.ts";
 import type { Tensor } from "../core/tensor.ts";
+import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
-import { checkOptions, onlyShape } from "./shapes.ts";
+import { onlyShape } from "./shapes.ts";
 
 /**
  * In training, zeroes each value with the probability `rate` (0.5 unless given) and divides the others by
  * `1 - rate`. Predictions and attacks see the values as they are.
  */
 export function dropout(options: { readonly rate?: number } = {}): Operation {
-  checkOptions("dropout", options, ["rate"]);
+  checkKeys("dropout", options, ["rate"]);
   const { rate = 0.5 } = options;
   if (!(Number.isFinite(rate) && rate >= 0 && rate < 1)) {
     throw new InputError(`the rate of dropout must be at least 0 and below 1, but is ${rate}`);

@@ -1,9 +1,10 @@
 /** Operations that work neuron by neuron. */
+
 import type { Operation, OperationContext, OperationPlan, Shape } from "../core/operation.ts";
 import type { Tensor } from "../core/tensor.ts";
-import { checkNumber } from "../support/checks.ts";
+import { checkKeys, checkNumber } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
-import { checkOptions, onlyShape, sameShape, showShape } from "./shapes.ts";
+import { onlyShape, sameShape, showShape } from "./shapes.ts";
 
 function combination(name: string, formula: string): Operation {
   const plan = (shapes: readonly Shape[]): OperationPlan => {
@@ -29,7 +30,7 @@ export function multiply(): Operation {
 
 /** `scale · x^exponent`. A negative x needs a whole exponent. */
 export function power(options: { readonly exponent: number; readonly scale?: number }): Operation {
-  checkOptions("power", options, ["exponent", "scale"]);
+  checkKeys("power", options, ["exponent", "scale"]);
   const exponent = checkNumber("the exponent of power", options.exponent);
   const scale = checkNumber("the scale of power", options.scale ?? 1);
   const build = ({ ops, inputs: [x] }: OperationContext): Tensor =>

@@ -1,11 +1,12 @@
 /** Essences: which inputs each place of a convolution or a pooling reads. Heads say what is done with them. */
+
 import { checkShape } from "../core/neurons.ts";
 import type { Shape } from "../core/operation.ts";
 import type { IndexRows } from "../core/ops.ts";
 import { sizeOf } from "../kernels/program.ts";
-import { checkInteger } from "../support/checks.ts";
+import { checkInteger, checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
-import { checkOptions, showShape } from "./shapes.ts";
+import { showShape } from "./shapes.ts";
 
 /** An index map over one channel. Positions, places and cells are all numbered with the last axis fastest. */
 export interface Essence {
@@ -68,7 +69,7 @@ function positionOf(point: readonly number[], space: Shape, place: readonly numb
  * net.apply(convolution({ channels: 4, essence: ring }), signal);
  */
 export function defineEssence(definition: EssenceDefinition): Essence {
-  checkOptions("defineEssence", definition, ["space", "places", "window"]);
+  checkKeys("defineEssence", definition, ["space", "places", "window"]);
   if (typeof definition.window !== "function") throw new InputError("defineEssence needs a function, window");
   const space = checkShape("the space of an essence", definition.space);
   const places = checkShape("the places of an essence", definition.places ?? space);

@@ -1,11 +1,12 @@
 /** The regular essence: a box that slides over a grid of any number of axes. */
+
 import { checkShape } from "../core/neurons.ts";
 import type { Shape } from "../core/operation.ts";
 import { sizeOf } from "../kernels/program.ts";
-import { checkInteger } from "../support/checks.ts";
+import { checkInteger, checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import { checkTableSize, type Essence, PADDING } from "./essence.ts";
-import { checkOptions, showShape } from "./shapes.ts";
+import { showShape } from "./shapes.ts";
 
 /** One number for all axes, or one for each, slowest first. */
 export type PerAxis = number | readonly number[];
@@ -101,7 +102,7 @@ function extend(outer: Essence, size: number, places: number, axis: Axis, before
 
 /** The essence of a sliding window over one channel of the shape `space`. Heads call it for you. */
 export function regularEssence(space: Shape, geometry: Geometry): Essence {
-  checkOptions("a geometry", geometry, GEOMETRY_KEYS);
+  checkKeys("a geometry", geometry, GEOMETRY_KEYS);
   const sizes = checkShape("the space of an essence", space);
   const { padding = "valid", allowRemainder = false } = geometry;
   const axes = axesOf(geometry, sizes.length);

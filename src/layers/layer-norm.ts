@@ -1,11 +1,12 @@
 /** Layer normalisation, after Ba, Kiros and Hinton (2016). */
+
 import type { Operation, OperationContext, OperationPlan, Shape } from "../core/operation.ts";
 import type { Tensor } from "../core/tensor.ts";
 import { sizeOf } from "../kernels/program.ts";
-import { checkPositive } from "../support/checks.ts";
+import { checkKeys, checkPositive } from "../support/checks.ts";
 import { EPSILON, momentsOf } from "./moments.ts";
 import { scaleAndBias, scaleWeights } from "./scale.ts";
-import { checkAxis, checkOptions, onlyShape } from "./shapes.ts";
+import { checkAxis, onlyShape } from "./shapes.ts";
 
 /** Options of `layerNorm`. */
 export interface LayerNormOptions {
@@ -17,7 +18,7 @@ export interface LayerNormOptions {
 
 /** Standardises each sample by its own mean and variance, then applies a trained `scale` and `bias`. */
 export function layerNorm(options: LayerNormOptions = {}): Operation {
-  checkOptions("layerNorm", options, ["axis", "epsilon"]);
+  checkKeys("layerNorm", options, ["axis", "epsilon"]);
   const { axis = 0 } = options;
   const epsilon = checkPositive("the epsilon of layerNorm", options.epsilon ?? EPSILON);
   const plan = (shapes: readonly Shape[]): OperationPlan => {

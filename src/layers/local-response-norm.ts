@@ -1,10 +1,11 @@
 /** Local response normalisation, after Krizhevsky, Sutskever and Hinton (2012). */
+
 import type { Operation, OperationContext, OperationPlan, Shape } from "../core/operation.ts";
 import type { Tensor } from "../core/tensor.ts";
-import { checkInteger, checkNumber, checkPositive } from "../support/checks.ts";
+import { checkInteger, checkKeys, checkNumber, checkPositive } from "../support/checks.ts";
 import { windowRows } from "./essence.ts";
 import { regularEssence } from "./geometry.ts";
-import { byChannel, checkOptions, onlyShape } from "./shapes.ts";
+import { byChannel, onlyShape } from "./shapes.ts";
 
 /** Options of `localResponseNorm`. The defaults are 5, 1e-4, 0.75 and 1. */
 export interface LocalResponseNormOptions {
@@ -18,7 +19,7 @@ export interface LocalResponseNormOptions {
 /** `x / (k + alpha / size · Σ x²)^beta`, with the sum over neighbouring channels at the same position. */
 export function localResponseNorm(options: LocalResponseNormOptions = {}): Operation {
   const name = "localResponseNorm";
-  checkOptions(name, options, ["size", "alpha", "beta", "k"]);
+  checkKeys(name, options, ["size", "alpha", "beta", "k"]);
   const size = checkInteger(`the size of ${name}`, options.size ?? 5);
   const alpha = checkNumber(`the alpha of ${name}`, options.alpha ?? 1e-4, 0);
   const beta = checkNumber(`the beta of ${name}`, options.beta ?? 0.75);

@@ -1,4 +1,5 @@
 /** Long short-term memory, after Hochreiter and Schmidhuber (1997), with the forget gate of Gers et al. (2000). */
+
 import type { Start } from "../core/initializers.ts";
 import type { NeuronKind } from "../core/neuron-kind.ts";
 import type { Operation, OperationContext, OperationPlan, Shape } from "../core/operation.ts";
@@ -6,9 +7,9 @@ import type { Ops } from "../core/ops.ts";
 import type { Tensor } from "../core/tensor.ts";
 import { sizeOf } from "../kernels/program.ts";
 import { sigmoid, tanh } from "../neurons/classic.ts";
-import { checkInteger } from "../support/checks.ts";
+import { checkInteger, checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
-import { checkOptions, onlyShape } from "./shapes.ts";
+import { onlyShape } from "./shapes.ts";
 
 /** Options of `lstm`. */
 export interface LstmOptions {
@@ -105,6 +106,7 @@ function planLstm(settings: Settings, shape: Shape): OperationPlan {
       recurrent: { size: BLOCKS * units * units, start, fan: { in: units, out: units } },
       bias: { size: BLOCKS * units, start: biases, penalized: false },
     },
+    keepsState: settings.keepState,
     build: (context) => unroll(settings, steps, context),
   };
 }
@@ -128,7 +130,7 @@ function checkKind(role: string, kind: NeuronKind): NeuronKind {
  */
 export function lstm(options: LstmOptions): Operation {
   const keys = ["units", "sequence", "truncate", "keepState", "gate", "candidate", "output", "weight"];
-  checkOptions("lstm", options, keys);
+  checkKeys("lstm", options, keys);
   checkInteger("the units of lstm", options.units, 1, 8192);
   checkInteger("the truncate of lstm", options.truncate ?? 1);
   const settings = {

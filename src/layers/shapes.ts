@@ -2,7 +2,7 @@
 import type { Shape } from "../core/operation.ts";
 import type { Tensor } from "../core/tensor.ts";
 import { sizeOf } from "../kernels/program.ts";
-import { checkInteger, checkKeys } from "../support/checks.ts";
+import { checkInteger } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 
 export function showShape(shape: Shape): string {
@@ -11,14 +11,6 @@ export function showShape(shape: Shape): string {
 
 export function sameShape(a: Shape, b: Shape): boolean {
   return a.length === b.length && a.every((size, axis) => size === b[axis]);
-}
-
-/** Refuses anything but an object with some of the `known` keys. */
-export function checkOptions(owner: string, options: object, known: readonly string[]): void {
-  if (typeof options !== "object" || options === null || Array.isArray(options)) {
-    throw new InputError(`${owner} takes its options as an object with the keys ${known.join(", ")}`);
-  }
-  checkKeys(owner, options, known);
 }
 
 export function onlyShape(shapes: readonly Shape[]): Shape {

@@ -1,8 +1,9 @@
 /** Cutting a part out of a layer along an axis. */
+
 import type { Operation, OperationPlan, Shape } from "../core/operation.ts";
-import { checkInteger } from "../support/checks.ts";
+import { checkInteger, checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
-import { around, checkAxis, checkOptions, onlyShape, showShape } from "./shapes.ts";
+import { around, checkAxis, onlyShape, showShape } from "./shapes.ts";
 
 /** Options of `slice`. Negative axes, starts and ends count from the end. */
 export interface SliceOptions {
@@ -16,7 +17,7 @@ export interface SliceOptions {
 
 /** Keeps every `step`th element from `start` up to `end` along one axis, and all of the other axes. */
 export function slice(given: SliceOptions): Operation {
-  checkOptions("slice", given, ["axis", "start", "end", "step"]);
+  checkKeys("slice", given, ["axis", "start", "end", "step"]);
   const options = { ...given };
   const step = checkInteger("the step of slice", options.step ?? 1);
   const plan = (shapes: readonly Shape[]): OperationPlan => {

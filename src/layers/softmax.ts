@@ -1,11 +1,13 @@
 /** Softmax as a layer, for gates, attention and probabilities. */
+
 import type { Operation, OperationContext, OperationPlan, Shape } from "../core/operation.ts";
 import type { Tensor } from "../core/tensor.ts";
-import { around, checkAxis, checkOptions, onlyShape } from "./shapes.ts";
+import { checkKeys } from "../support/checks.ts";
+import { around, checkAxis, onlyShape } from "./shapes.ts";
 
 /** `exp(x) / Σ exp(x)` along `axis`, by default the last. `softmaxCrossEntropy` has its own, and needs none. */
 export function softmax(options: { readonly axis?: number } = {}): Operation {
-  checkOptions("softmax", options, ["axis"]);
+  checkKeys("softmax", options, ["axis"]);
   const { axis: given = -1 } = options;
   const plan = (shapes: readonly Shape[]): OperationPlan => {
     const shape = onlyShape(shapes);

@@ -1,13 +1,15 @@
 /** The short way to stack layers. It makes the same calls that you would make by hand. */
+
 import type { Start } from "../core/initializers.ts";
 import { type Kinds, type LayerOptions, Network } from "../core/network.ts";
 import type { NeuronKind } from "../core/neuron-kind.ts";
 import type { Neurons } from "../core/neurons.ts";
 import type { Operation, Shape } from "../core/operation.ts";
 import { linear } from "../neurons/classic.ts";
+import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import { add } from "./elementwise.ts";
-import { checkOptions, sameShape, showShape } from "./shapes.ts";
+import { sameShape, showShape } from "./shapes.ts";
 
 /** Any piece of wiring with one way in and one way out. */
 export interface Block {
@@ -48,7 +50,7 @@ export function fullyConnected(
   kinds: Kinds = linear(),
   options: LayerOptions & { readonly weight?: Start } = {},
 ): Block {
-  checkOptions("fullyConnected", options, ["name", "bias", "weight"]);
+  checkKeys("fullyConnected", options, ["name", "bias", "weight"]);
   const { weight, ...layerOptions } = options;
   return {
     wire(net: Network, input: Neurons): Neurons {
@@ -64,7 +66,7 @@ export function residual(
   stages: readonly Stage[],
   options: { readonly shortcut?: readonly Stage[] } = {},
 ): Block {
-  checkOptions("residual", options, ["shortcut"]);
+  checkKeys("residual", options, ["shortcut"]);
   return {
     wire(net: Network, input: Neurons): Neurons {
       const [branch, shortcut] = [stack(net, input, stages), stack(net, input, options.shortcut ?? [])];

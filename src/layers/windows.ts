@@ -1,9 +1,11 @@
 /** What all heads share: they take a geometry or an essence, and fit it to an input with channels. */
+
 import type { Shape } from "../core/operation.ts";
+import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import { checkEssence, type Essence } from "./essence.ts";
 import { GEOMETRY_KEYS, type Geometry, type PerAxis, regularEssence, spaceWith } from "./geometry.ts";
-import { checkOptions, sameShape, showShape } from "./shapes.ts";
+import { sameShape, showShape } from "./shapes.ts";
 
 /** Where a head looks: through a sliding window, or through an essence of your own. */
 export type Windows = Geometry | { readonly essence: Essence };
@@ -17,7 +19,7 @@ export interface Fitted {
 
 /** A copy of a head's options, whose other keys are `own`. */
 export function checkWindows<T extends Windows>(owner: string, options: T, own: readonly string[] = []): T {
-  checkOptions(owner, options, [...own, ...GEOMETRY_KEYS, "essence"]);
+  checkKeys(owner, options, [...own, ...GEOMETRY_KEYS, "essence"]);
   if (!("essence" in options)) {
     if (options.kernel === undefined) throw new InputError(`${owner} needs a kernel or an essence`);
     return { ...options };

@@ -34,7 +34,10 @@ const layerSchema = z
 const schema = z.object({ net: z.array(layerSchema).min(1) });
 
 export function readDenseJson(text: string): Network {
-  const { data, error } = schema.safeParse(parseJson("it", text));
+  const json = parseJson("it", text);
+  if (Object(json).format === "axonlab-readout")
+    throw new InputError("it is a read-out, which `axonlab readout predict` applies");
+  const { data, error } = schema.safeParse(json);
   if (!data) throw new InputError(firstIssue(error, "the JSON"));
   const network = new Network();
   let below: Layer = network.input(data.net[0].weights.length);

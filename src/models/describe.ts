@@ -64,14 +64,14 @@ class Describer {
     this.#network = network;
     this.#checkpoint = checkpoint;
     this.#resumable = resumable;
-    const ends = network.connections.flatMap(({ from, to }) => [...layersOf(from), ...layersOf(to)]);
-    this.#layers = new Map([...new Set([...network.layers, ...ends])].map((layer, i) => [layer, i]));
+    const ends = network.allConnections.flatMap(({ from, to }) => [...layersOf(from), ...layersOf(to)]);
+    this.#layers = new Map([...new Set([...network.allLayers, ...ends])].map((layer, i) => [layer, i]));
     this.#weights = new Map(network.weights.map((weights, i) => [weights, i]));
   }
 
   describe(): GraphData {
-    const { seed, steps, epochs, optimizer } = this.#checkpoint;
-    const { connections, namedOutputs, weightSerial } = this.#network;
+    const { seed, steps, epochs, unfinished, optimizer } = this.#checkpoint;
+    const { allConnections: connections, namedOutputs, weightSerial } = this.#network;
     // As they will be when the network is rebuilt, so that a loaded model saves to the same bytes.
     const biasesFirst = connections.toSorted(
       (a, b) => Number(b.pattern === "bias") - Number(a.pattern === "bias"),
@@ -85,7 +85,7 @@ class Describer {
       kinds: this.#kinds.descriptions,
       neurons: this.#neurons.descriptions,
       optimizers: this.#optimizers.descriptions,
-      training: this.#resumable ? { seed, steps, epochs, optimizer } : undefined,
+      training: this.#resumable ? { seed, steps, epochs, unfinished, optimizer } : undefined,
     };
   }
 
@@ -104,14 +104,14 @@ class Describer {
   #layer(layer: Layer): LayerData {
     const { name, role } = layer;
     const common = { name, shape: [...layer.shape], weights: {} as Record<string, number> };
-    if (!this.#network.layers.includes(layer)) return { ...common, name: "", type: "removed" };
+    if (!this.#network.allLayers.includes(layer)) return { ...common, name: "", type: "removed" };
     for (const [key, own] of Object.entries(layer.weights))
       common.weights[key] = this.#weights.get(own) as number;
     switch (role.type) {
       case "input":
         return { ...common, type: "input" };
       case "constant": {
-        const isOne = this.#network.connections.some(
+        const isOne = this.#network.allConnections.some(
           ({ pattern, from }) => pattern === "bias" && from === layer,
         );
         return isOne ? { ...common, type: "one" } : { ...common, ...role };

@@ -17,6 +17,7 @@ const LARGEST_JSON = 2 ** 28;
 /** Writes a guider's graph, formulas and weights to one safetensors file. An old file is replaced whole or not at all. */
 export async function saveModel(path: string, guider: Trained, options: SaveOptions = {}): Promise<void> {
   checkKeys("saveModel", options, ["preprocessing", "resumable"]);
+  if (/\.onnx$/i.test(path)) throw new InputError(`saveModel writes safetensors; for ${path}, use saveOnnx`);
   const bytes = await encodeModel(guider, options);
   if (bytes.length > LARGEST_FILE)
     throw new InputError(`the model needs ${bytes.length} bytes; the limit is ${LARGEST_FILE}`);

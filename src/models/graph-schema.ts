@@ -76,7 +76,13 @@ export const graphSchema = z.object({
   /** Absent where the network names none. */
   outputs: group.optional(),
   training: z
-    .object({ seed: count, steps: count, epochs: count, optimizer: z.string().optional() })
+    .object({
+      seed: count,
+      steps: count,
+      epochs: count,
+      unfinished: z.object({ rows: count, batchSize: count, steps: count }).optional(),
+      optimizer: z.string().optional(),
+    })
     .optional(),
 });
 

@@ -110,7 +110,7 @@ export async function quantize(guider: Probed, calibration: Dataset): Promise<Ne
     });
   };
 
-  for (const [i, layer] of network.layers.entries()) {
+  for (const [i, layer] of network.allLayers.entries()) {
     const [product, data] = [convolutionProduct(layer), layerData[i]];
     if (data.type !== "operation" || layer.role.type !== "operation") continue;
     // The operations at hand serve the copy too, so a user's own need no factory.
@@ -119,10 +119,10 @@ export async function quantize(guider: Probed, calibration: Dataset): Promise<Ne
     operations[data.operation] = () => operation;
     if (product) data.inputs = [await convert(product, data.inputs[0], graph.layers.indexOf(data))];
   }
-  for (const { weights, from, to, list, removed } of network.connections) {
+  for (const { weights, from, to, list, removed } of network.allConnections) {
     if (!(weights instanceof Weights) || weights.spec.fixed) continue;
     if (layersOf(from).some((layer) => layer.role.type === "constant")) continue;
-    if (removed.size > 0 && layersOf(from).some((layer) => !network.layers.includes(layer))) continue;
+    if (removed.size > 0 && layersOf(from).some((layer) => !network.allLayers.includes(layer))) continue;
     const data = graph.connections.find((other) => other.weights === arrays.indexOf(weights));
     const product = { weights, source: from, outputs: list ? 1 : to.size, run: 1 };
     if (data) data.from = await convert(product, data.from, graph.layers.length);

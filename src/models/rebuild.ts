@@ -53,7 +53,7 @@ class Rebuilder {
       for (const [key, own] of Object.entries(layer.weights)) this.#restore(own, data.weights[key]);
     });
     // The network has made its own constant for the biases by now.
-    const one = this.network.connections[0]?.from as Layer;
+    const one = this.network.allConnections[0]?.from as Layer;
     layers.forEach(({ type }, number) => {
       if (type === "one") this.#layers[number] = one;
     });
@@ -115,7 +115,7 @@ class Rebuilder {
   #connection(data: ConnectionData): Connection {
     const [from, to] = [this.#group(data.from), this.#group(data.to)];
     const bias =
-      data.pattern === "bias" && this.network.connections.find((c) => c.pattern === "bias" && c.to === to);
+      data.pattern === "bias" && this.network.allConnections.find((c) => c.pattern === "bias" && c.to === to);
     if (bias) return bias;
     if (typeof data.weights !== "number") {
       const shared = Array.from(data.weights, (number) => this.#sharedWeight(number));

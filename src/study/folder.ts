@@ -5,7 +5,7 @@ import { InputError } from "../support/errors.ts";
 import { fileError, writeAtomically } from "../support/files.ts";
 import { CURVES_FILE, FAILURES_FILE, MANIFEST_FILE, REPORT_FILE, RUNS_FILE } from "../support/study-files.ts";
 import { plural } from "../support/words.ts";
-import { compareManifests, type Manifest } from "./manifest.ts";
+import { compareManifests, type Manifest, refuseForeignManifest } from "./manifest.ts";
 import { MODELS_FOLDER, type StudyLog } from "./study-log.ts";
 
 /** The manifest comes last: rows must never be left without it. */
@@ -13,8 +13,10 @@ const STUDY_FILES = [MODELS_FOLDER, REPORT_FILE, RUNS_FILE, CURVES_FILE, FAILURE
 const MOST_SHOWN = 6;
 
 /** Moves an earlier study into a subfolder, and returns that. Nothing is deleted. */
-export function setAside(folder: string): string | undefined {
-  if (![RUNS_FILE, MANIFEST_FILE].some((name) => existsSync(join(folder, name)))) return undefined;
+export async function setAside(folder: string): Promise<string | undefined> {
+  const found = STUDY_FILES.filter((name) => name !== MODELS_FOLDER && existsSync(join(folder, name)));
+  if (found.length === 0) return undefined;
+  if (!found.includes(RUNS_FILE)) await refuseForeignManifest(join(folder, MANIFEST_FILE));
   let number = 1;
   while (existsSync(join(folder, `earlier-${number}`))) number++;
   const target = join(folder, `earlier-${number}`);
@@ -53,6 +55,11 @@ export async function settleManifest(
         `Use --out for another folder, or --fresh to set these runs aside and start again${otherWay}`,
     );
   if (!old && runs > 0) throw refuse(`${MANIFEST_FILE} is missing, so nothing says how they were made`);
+  if (!old && existsSync(join(folder, REPORT_FILE))) {
+    throw new InputError(
+      `${folder} holds no study, but a ${REPORT_FILE} that would be replaced. Use --out for another folder, or --fresh to set it aside`,
+    );
+  }
 
   let manifest = now;
   if (old) {

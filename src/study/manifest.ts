@@ -4,12 +4,12 @@ import { existsSync } from "node:fs";
 import { checkVersion } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import { isPlainObject } from "../support/json.ts";
-import { MANIFEST_VERSION } from "../support/study-files.ts";
+import { DATA_SETTING, MANIFEST_VERSION } from "../support/study-files.ts";
 import type { LoadedExperiment } from "./catalog.ts";
 import type { Experiment } from "./experiment.ts";
 import { packageVersion } from "./installation.ts";
 import { readJsonObject } from "./json-file.ts";
-import { DATA_SETTING, type Settings } from "./settings.ts";
+import type { Settings } from "./settings.ts";
 
 const FORMAT = "axonlab-study";
 
@@ -103,12 +103,21 @@ function outline(value: unknown, depth: number): unknown {
   return "name" in value && typeof value.name === "string" ? value.name : "(object)";
 }
 
+function checkFormat(path: string, found: Readonly<Record<string, unknown>>): void {
+  if (found.format === FORMAT) return;
+  throw new InputError(`${path} is not the manifest of a study; choose another folder with --out`);
+}
+
+/** Throws for another program's manifest, but not for one that is missing or damaged. */
+export async function refuseForeignManifest(path: string): Promise<void> {
+  const found = await readJsonObject(path).catch(() => undefined);
+  if (found) checkFormat(path, found);
+}
+
 export async function readManifest(path: string): Promise<Manifest | undefined> {
   if (!existsSync(path)) return undefined;
   const found = await readJsonObject(path);
-  if (found.format !== FORMAT) {
-    throw new InputError(`${path} is not the manifest of a study; choose another folder with --out`);
-  }
+  checkFormat(path, found);
   checkVersion(path, found.version, MANIFEST_VERSION);
   const manifest = found as unknown as Manifest;
   const { id, backend, experiment, settings, configurations, versions, codeChanges = [] } = manifest;

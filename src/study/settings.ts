@@ -7,9 +7,6 @@ export type Settings = Readonly<Record<string, Setting>>;
 /** A default of `true` may be set to `false`, so its type must not stay `true`. */
 export type Widened<S> = { readonly [Key in keyof S]: S[Key] extends boolean ? boolean : S[Key] };
 
-/** This setting says where the data is. Studies compare the data's checksum, and not this path. */
-export const DATA_SETTING = "data";
-
 const BOOLEANS = new Map([
   ...["true", "yes", "on", "1"].map((word) => [word, true] as const),
   ...["false", "no", "off", "0"].map((word) => [word, false] as const),

@@ -58,7 +58,7 @@ export async function runStudy(
 
   const lock = await lockFolder(options.folder);
   try {
-    const earlier = options.fresh ? setAside(options.folder) : undefined;
+    const earlier = options.fresh ? await setAside(options.folder) : undefined;
     if (earlier) listener.note(`the earlier study is now in ${earlier}`);
     return await runLocked(loaded, plan, data, lock, options, listener);
   } finally {

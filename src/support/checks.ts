@@ -20,8 +20,12 @@ export function checkPositive(what: string, value: number): number {
   throw new InputError(`${what} must be a number above 0, but is ${value}`);
 }
 
-/** Refuses misspelt options, which TypeScript cannot catch for JavaScript callers. */
+/** Refuses misspelt options and a bare value in their place, which nothing else catches in JavaScript. */
 export function checkKeys(what: string, given: object, known: readonly string[]): void {
+  if (typeof given !== "object" || given === null || Array.isArray(given)) {
+    const keys = known.length > 0 ? ` with the keys ${known.join(", ")}` : "";
+    throw new InputError(`${what} takes its options as an object${keys}`);
+  }
   const unknown = Object.keys(given).find((key) => !known.includes(key));
   if (unknown === undefined) return;
   const choices = known.length > 0 ? `it has ${known.join(", ")}` : "it has none";

@@ -6,3 +6,6 @@ export const FAILURES_FILE = "failures.tsv";
 export const REPORT_FILE = "report.html";
 export const MANIFEST_FILE = "manifest.json";
 export const MANIFEST_VERSION = 1;
+
+/** This setting says where the data is. Studies compare the data's checksum, and not this path. */
+export const DATA_SETTING = "data";

@@ -1,6 +1,7 @@
 /** The hook through which an attack joins the training step. */
 import type { ProgramBuilder } from "../compiler/builder.ts";
 import type { Plan } from "../compiler/plan.ts";
+import type { Dataset } from "../core/dataset.ts";
 import type { Tensor } from "../core/tensor.ts";
 
 /** @internal What an adversary works with, inside a training step. Tensors have the axes `neuron` and `batch`. */
@@ -15,6 +16,8 @@ export interface AdversaryContext {
 /** Replaces each training batch by a harder one, inside the compiled step. */
 export interface Adversary {
   readonly name: string;
+  /** @internal Throws if it would change these examples by more than its budget. */
+  check(data: Dataset): void;
   /** @internal Returns the inputs to train on. */
   perturb(context: AdversaryContext): Tensor;
 }

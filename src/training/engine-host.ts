@@ -1,6 +1,6 @@
 /** Keeps a guider's engine in step with its network, and lets one call at a time use it. */
 import type { Network } from "../core/network.ts";
-import { type Layer, layersOf } from "../core/neurons.ts";
+import { Layer, layersOf } from "../core/neurons.ts";
 import { MOST_WEIGHTS, type WeightState, type Weights } from "../core/weights.ts";
 import { InputError } from "../support/errors.ts";
 import type { Engine } from "./engine.ts";
@@ -49,7 +49,8 @@ export class EngineHost {
 
   /** Inside `use`. Fixed edges may have been compiled in as numbers, so changing one recompiles. */
   async write(engine: Engine, arrays: ReadonlyMap<Weights, Float32Array>): Promise<void> {
-    const edgeWeights = new Set(this.#network.connections.map((connection) => connection.weights));
+    const edgeWeights = new Set(this.#network.allConnections.map((connection) => connection.weights));
+    this.#clearRemovedEdges((weights) => [arrays.get(weights)]);
     const compiledIn = new Map<Weights, Float32Array>();
     for (const [weights, values] of arrays) {
       if (!weights.spec.fixed || !edgeWeights.has(weights)) engine.writeWeights(weights, values);
@@ -73,7 +74,8 @@ export class EngineHost {
 
   checkLayers(layers: readonly Layer[]): void {
     for (const layer of layers) {
-      if (!this.#network.layers.includes(layer))
+      if (!(layer instanceof Layer)) throw new InputError(`expected a whole layer, but got ${layer}`);
+      if (!this.#network.allLayers.includes(layer))
         throw new InputError(`${layer} is not a layer of this guider's network`);
     }
   }
@@ -83,7 +85,7 @@ export class EngineHost {
     this.checkLayers(frozen);
     if (frozen.length === 0) return;
     const seen = new Map<Weights, Layer>();
-    for (const { weights, to } of this.#network.connections) {
+    for (const { weights, to } of this.#network.allConnections) {
       for (const own of new Set([weights].flat())) {
         for (const layer of own.spec.fixed ? [] : layersOf(to)) {
           const other = seen.get(own) ?? layer;
@@ -104,6 +106,14 @@ export class EngineHost {
     this.#states = new Map();
   }
 
+  #clearRemovedEdges(arraysOf: (weights: Weights) => readonly (Float32Array | undefined)[]): void {
+    for (const { weights, removed } of this.#network.allConnections) {
+      for (const array of arraysOf(weights as Weights)) {
+        if (array) for (const edge of removed) array[edge] = 0;
+      }
+    }
+  }
+
   async #current(): Promise<Engine> {
     if (this.disposed) throw new InputError("this guider has been disposed");
     if (this.#engine && this.#revision === this.#network.revision) return this.#engine;
@@ -116,13 +126,11 @@ export class EngineHost {
       );
     }
     const states = new Map(arrays.map((own) => [own, this.#states.get(own) ?? own.initialState(this.#seed)]));
-    for (const { weights, removed } of this.#network.connections) {
-      const state = states.get(weights as Weights);
-      // Left-over momentum would move a removed edge's weight away from 0 again.
-      for (const array of state ? [state.values, ...Object.values(state.moments)] : []) {
-        for (const edge of removed) array[edge] = 0;
-      }
-    }
+    // Left-over momentum would move a removed edge's weight away from 0 again.
+    this.#clearRemovedEdges((weights) => {
+      const state = states.get(weights);
+      return [state?.values, ...Object.values(state?.moments ?? {})];
+    });
     const engine = await this.#open(states);
     if (this.disposed) engine.dispose();
     this.#engine = engine;

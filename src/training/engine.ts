@@ -3,7 +3,7 @@ import type { Dataset } from "../core/dataset.ts";
 import type { Loss } from "../core/loss.ts";
 import type { Layer, Neurons } from "../core/neurons.ts";
 import type { GradientRules, Optimizer } from "../core/optimizer.ts";
-import type { WeightState, Weights } from "../core/weights.ts";
+import type { UnfinishedEpoch, WeightState, Weights } from "../core/weights.ts";
 import type { Adversary } from "./adversary.ts";
 
 /** A neuron's weighted sum, or the value that its kind makes of it. */
@@ -16,7 +16,7 @@ export interface EngineSettings extends GradientRules {
   readonly compensated?: boolean;
   readonly seed: number;
   /** Training steps and epochs made so far. The engine counts the steps. */
-  readonly clock: { steps: number; epochs: number };
+  readonly clock: { steps: number; epochs: number; unfinished?: UnfinishedEpoch };
 }
 
 /** Options of `LearnGuider.backward`. */
@@ -29,8 +29,8 @@ export interface BackwardOptions {
 
 /** Runs the steps of an epoch over one data set. */
 export interface Trainer {
-  /** Sets the order of the rows for a new epoch. */
-  begin(order: Int32Array): void;
+  /** Sets the order of the rows for an epoch, of which `done` steps have been made before. */
+  begin(order: Int32Array, done: number): void;
   /** Makes `count` of the epoch's steps, from step `first` on. */
   run(first: number, count: number): Promise<void>;
   /** The summed loss of each step's samples, in this epoch. Entries of steps not yet made mean nothing. */

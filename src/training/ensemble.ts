@@ -3,11 +3,12 @@ import type { Dataset, Rows } from "../core/dataset.ts";
 import { checkKeys } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import type { LearnGuider } from "./guider.ts";
-import { predictedClass } from "./metrics.ts";
+import { NO_CLASS, predictedClass } from "./metrics.ts";
 
 /**
  * For each sample, the share of the guiders that name each class; or, `by` `"mean"`, the mean of their
- * outputs, which also suits regression. `predictedClass` and `scoreClasses` take either.
+ * outputs, which also suits regression. `predictedClass` and `scoreClasses` take either. One guider's NaN
+ * makes the row NaN.
  */
 export async function vote(
   guiders: readonly LearnGuider[],
@@ -28,8 +29,9 @@ export async function vote(
   return answers[0].map(({ length }, row) => {
     const totals = new Float64Array(length);
     for (const { [row]: outputs } of answers) {
-      if (by === "majority") totals[predictedClass(outputs)]++;
-      else for (let i = 0; i < length; i++) totals[i] += outputs[i];
+      if (by === "mean") for (let i = 0; i < length; i++) totals[i] += outputs[i];
+      else if (predictedClass(outputs) === NO_CLASS) totals.fill(Number.NaN);
+      else totals[predictedClass(outputs)]++;
     }
     return Float32Array.from(totals, (total) => total / guiders.length);
   });

@@ -10,12 +10,12 @@ import { InputError } from "../support/errors.ts";
 import type { LearnGuider } from "./guider.ts";
 import { fillSlots, readSlots } from "./weight-access.ts";
 
-type Weights = readonly number[];
+type Incoming = readonly number[];
 
 /** Converts one neuron's incoming weights, the bias first. `max` is the non-monotonic neuron's own, if it has one. */
 export interface ExchangeRule {
-  twoToOne(a: Weights, b: Weights, max: number | undefined): number[];
-  oneToTwo(a: Weights, b: Weights, single: Weights, max: number | undefined): [a: number[], b: number[]];
+  twoToOne(a: Incoming, b: Incoming, max: number | undefined): number[];
+  oneToTwo(a: Incoming, b: Incoming, single: Incoming, max: number | undefined): [a: number[], b: number[]];
 }
 
 interface RuleParts {
@@ -33,9 +33,9 @@ function ruleFrom({ spread, bothSideCutoff, meaningChangeLevel, max: fixedMax }:
       throw new InputError("this exchange rule needs neurons with a parameter named max");
     return max;
   };
-  const orientation = (a: Weights, b: Weights): number => (a[0] > b[0] ? 1 : -1);
+  const orientation = (a: Incoming, b: Incoming): number => (a[0] > b[0] ? 1 : -1);
   const isOneField = (p: number, q: number): boolean => spread(p, q) > bothSideCutoff;
-  const twoToOne = (a: Weights, b: Weights, max: number | undefined): number[] =>
+  const twoToOne = (a: Incoming, b: Incoming, max: number | undefined): number[] =>
     a.map((p, k) => {
       const half = (orientation(a, b) * (p - b[k])) / 2;
       if (k === 0) return half - height(max);
@@ -43,7 +43,7 @@ function ruleFrom({ spread, bothSideCutoff, meaningChangeLevel, max: fixedMax }:
     });
   return {
     twoToOne,
-    oneToTwo(a: Weights, b: Weights, single: Weights, max: number | undefined): [number[], number[]] {
+    oneToTwo(a: Incoming, b: Incoming, single: Incoming, max: number | undefined): [number[], number[]] {
       const r = orientation(a, b);
       const moved = twoToOne(a, b, max).map((start, k): [number, number] => {
         const change = Math.abs(single[k] - start);
@@ -121,7 +121,7 @@ async function readSide(side: ExchangeSide): Promise<number[][]> {
   return edges.map((list) => list.map(() => flat[next++]));
 }
 
-async function writeSide(side: ExchangeSide, table: readonly Weights[]): Promise<void> {
+async function writeSide(side: ExchangeSide, table: readonly Incoming[]): Promise<void> {
   const [guider] = side;
   const arrays = await fillSlots(edgesOf(side).flat(), table.flat(), (weights) => guider.weights(weights));
   for (const [weights, values] of arrays) await guider.setWeights(weights, values);

@@ -28,12 +28,12 @@ export type EpochRecord = {
 export interface StopRules {
   /**
    * Stop after this many epochs in a row without a better loss (the validation loss, if there is one).
-   * However training then ends, the weights of the best epoch are put back.
+   * However training then ends, the weights of the best epoch since the network's last edit are put back.
    */
   readonly patience?: number;
   /** The least fall of the loss that counts as better. Without `patience`, the first smaller fall stops. */
   readonly tolerance?: number;
-  /** Stop after this many steps. */
+  /** Stop after this many steps. The next `fit` with as many rows and this batch size finishes the epoch. */
   readonly steps?: number;
   /** Stop after about this long. The result then depends on the machine. */
   readonly seconds?: number;
@@ -60,12 +60,30 @@ export interface FitOptions {
 export interface History {
   readonly epochs: readonly EpochRecord[];
   readonly stoppedBy: "epochs" | "onEpoch" | keyof StopRules;
+  /** The epoch whose weights `stop.patience` put back. */
+  readonly keptEpoch?: number;
 }
+
+/** The weights that `stop.patience` will put back, unless the network is edited. */
+interface Kept {
+  readonly epoch: number;
+  readonly loss: number;
+  readonly revision: number;
+  readonly weights: ReadonlyMap<Weights, Float32Array>;
+}
+
+const ADVICE =
+  "a lower learning rate or clipping may help, unless a formula or its slope is not finite somewhere, as sqrt's is at 0";
 
 /** Throws if the loss of training step `step` (from 1) is not finite. */
 export function checkLoss(loss: number, step: number): number {
   if (Number.isFinite(loss)) return loss;
-  throw new RunError(`the loss became ${loss} at step ${step}; a lower learning rate or clipping may help`);
+  throw new RunError(`the loss became ${loss} at step ${step}; ${ADVICE}`);
+}
+
+/** The loss by which stalls are judged. */
+export function watchedLoss({ loss, validationLoss }: EpochRecord): number {
+  return validationLoss ?? loss;
 }
 
 function checkOptions(options: FitOptions): void {
@@ -91,10 +109,8 @@ class Fit {
   readonly #lastStep: number;
   readonly #deadline: number;
   #compiled: { readonly engine: Engine; readonly trainer: Trainer } | undefined;
-  #best: { loss: number; staleEpochs: number; weights?: Map<Weights, Float32Array>; revision?: number } = {
-    loss: Infinity,
-    staleEpochs: 0,
-  };
+  #best = { loss: Infinity, staleEpochs: 0 };
+  #kept: Kept | undefined;
 
   constructor(guider: LearnGuider, data: Dataset, options: FitOptions) {
     this.#guider = guider;
@@ -115,19 +131,23 @@ class Fit {
         const record = { epoch: guider.epochs, loss, ...(await this.#validate()) };
         epochs.push(record);
         currentScope().onEpoch?.(record, guider);
-        const stalled = await this.#judge(record);
+        const stalled = this.#judge(record);
+        await this.#keepIfBest(record);
         stoppedBy =
           (await this.#options.onEpoch?.(record)) === "stop" ? "onEpoch" : (stalled ?? this.#limit());
       }
     } finally {
       this.#release();
     }
-    const { weights, revision } = this.#best;
-    // Weights from before an edit do not describe the network as it is now.
-    if (weights && revision === guider.network.revision) {
-      await guider.host.use((engine) => guider.host.write(engine, weights));
+    // From a GPU only metrics come back.
+    if (!guider.disposed && guider.backend !== "webgpu") await this.#checkWeights();
+    const history = { epochs, stoppedBy: stoppedBy ?? "epochs" };
+    const kept = this.#kept;
+    if (kept?.revision === guider.network.revision) {
+      await guider.host.use((engine) => guider.host.write(engine, kept.weights));
+      return { ...history, keptEpoch: kept.epoch };
     }
-    return { epochs, stoppedBy: stoppedBy ?? "epochs" };
+    return history;
   }
 
   /** An engine that has been replaced has already freed its trainer. */
@@ -151,29 +171,40 @@ class Fit {
       const data = checkTargets(checkInputs(this.#data, widths), widths);
       if (validation) atPlace("validation", () => checkTargets(checkInputs(validation, widths), widths));
       guider.checkTrainable();
+      guider.settings.adversary?.check(data);
       guider.host.checkFrozen(frozen);
       this.#compiled = { engine, trainer: await engine.trainer(data, batchSize, frozen) };
     }
     const { trainer } = this.#compiled;
-    const random = new Random(guider.seed, `shuffle ${guider.epochs}`);
-    trainer.begin(shuffle ? random.permutation(rows) : Int32Array.from({ length: rows }, (_, row) => row));
-
-    const before = guider.steps;
-    const planned = Math.min(Math.ceil(rows / batchSize), this.#lastStep - before);
-    let done = 0;
-    let chunk = this.#deadline === Infinity ? planned : 1;
-    do {
-      const [count, began] = [Math.min(chunk, planned - done), performance.now()];
-      await trainer.run(done, count);
-      done += count;
-      if (performance.now() - began < MILLISECONDS_BETWEEN_CHECKS) chunk *= 2;
-    } while (done < planned && !this.#limit());
-    guider.settings.clock.epochs++;
-    const losses = (await trainer.losses()).subarray(0, done);
-    return (
-      losses.reduce((sum, loss, i) => sum + checkLoss(loss, before + i + 1), 0) /
-      Math.min(rows, done * batchSize)
+    const { clock } = guider.settings;
+    const { unfinished } = clock;
+    const first = unfinished?.rows === rows && unfinished.batchSize === batchSize ? unfinished.steps : 0;
+    if (first === 0) clock.epochs++;
+    const random = new Random(guider.seed, `shuffle ${clock.epochs - 1}`);
+    trainer.begin(
+      shuffle ? random.permutation(rows) : Int32Array.from({ length: rows }, (_, row) => row),
+      first,
     );
+
+    const [before, steps] = [guider.steps, Math.ceil(rows / batchSize)];
+    const end = await this.#makeSteps(trainer, first, Math.min(steps, first + this.#lastStep - before));
+    clock.unfinished = end < steps ? { rows, batchSize, steps: end } : undefined;
+    const losses = (await trainer.losses()).subarray(first, end);
+    const total = losses.reduce((sum, loss, i) => sum + checkLoss(loss, before + i + 1), 0);
+    return total / (Math.min(rows, end * batchSize) - first * batchSize);
+  }
+
+  /** Returns the step of the epoch that it came to, which is before `end` only if the time ran out. */
+  async #makeSteps(trainer: Trainer, first: number, end: number): Promise<number> {
+    let next = first;
+    let chunk = this.#deadline === Infinity ? end : 1;
+    do {
+      const [count, began] = [Math.min(chunk, end - next), performance.now()];
+      await trainer.run(next, count);
+      next += count;
+      if (performance.now() - began < MILLISECONDS_BETWEEN_CHECKS) chunk *= 2;
+    } while (next < end && !this.#limit());
+    return next;
   }
 
   async #validate(): Promise<Partial<EpochRecord>> {
@@ -183,22 +214,40 @@ class Fit {
     return { validationLoss: loss, ...(!Number.isNaN(accuracy) && { validationAccuracy: accuracy }) };
   }
 
-  async #judge({
-    loss: trainingLoss,
-    validationLoss,
-  }: EpochRecord): Promise<"patience" | "tolerance" | undefined> {
+  #judge(record: EpochRecord): "patience" | "tolerance" | undefined {
     const { patience, tolerance } = this.#stop;
     if (patience === undefined && tolerance === undefined) return undefined;
-    const loss = validationLoss ?? trainingLoss;
+    const loss = watchedLoss(record);
     if (loss < this.#best.loss - (tolerance ?? 0)) {
-      this.#best = { loss, staleEpochs: 0, revision: this.#guider.network.revision };
-      if (patience === undefined) return undefined;
-      const states = await this.#guider.host.use((engine) => engine.states());
-      this.#best.weights = new Map([...states].map(([weights, { values }]) => [weights, values]));
+      this.#best = { loss, staleEpochs: 0 };
       return undefined;
     }
     if (patience === undefined) return "tolerance";
     return ++this.#best.staleEpochs >= patience ? "patience" : undefined;
+  }
+
+  async #keepIfBest(record: EpochRecord): Promise<void> {
+    const { patience, tolerance = 0 } = this.#stop;
+    const [loss, { revision }] = [watchedLoss(record), this.#guider.network];
+    // Weights from before an edit do not describe the network as it is now.
+    const rival = this.#kept?.revision === revision ? this.#kept.loss : Infinity;
+    if (patience === undefined || !(loss < rival - tolerance)) return;
+    this.#kept = { epoch: record.epoch, loss, revision, weights: await this.#weights() };
+  }
+
+  async #weights(): Promise<Map<Weights, Float32Array>> {
+    const states = await this.#guider.host.use((engine) => engine.states());
+    return new Map([...states].map(([weights, { values }]) => [weights, values]));
+  }
+
+  /** No loss follows the last step, and a flat neuron can hide a NaN from the loss. */
+  async #checkWeights(): Promise<void> {
+    for (const [{ name }, values] of await this.#weights()) {
+      const stray = values.findIndex((value) => !Number.isFinite(value));
+      if (stray < 0) continue;
+      const steps = this.#guider.steps;
+      throw new RunError(`weight ${stray} of ${name} became ${values[stray]} by step ${steps}; ${ADVICE}`);
+    }
   }
 }
 

@@ -8,6 +8,7 @@ import type { Backend } from "../kernels/backend.ts";
 import { checkInteger, checkKeys, checkNumber, checkPositive } from "../support/checks.ts";
 import { InputError } from "../support/errors.ts";
 import type { Adversary } from "./adversary.ts";
+import type { EngineSettings } from "./engine.ts";
 import type { States } from "./engine-host.ts";
 
 /** Options of `LearnGuider.create`. A guider that only predicts needs none. */
@@ -32,9 +33,21 @@ export interface GuiderOptions extends GradientRules {
   readonly resume?: Checkpoint;
 }
 
+export const GUIDER_OPTIONS: readonly (keyof GuiderOptions)[] = [
+  "loss",
+  "optimizer",
+  "seed",
+  "backend",
+  "threads",
+  "adversary",
+  "resume",
+  "penalty",
+  "clip",
+  "compensated",
+];
+
 export function checkGuiderOptions(options: GuiderOptions): void {
-  const known = ["loss", "optimizer", "seed", "backend", "threads", "adversary", "resume", "penalty", "clip"];
-  checkKeys("a guider", options, [...known, "compensated"]);
+  checkKeys("a guider", options, GUIDER_OPTIONS);
   const { loss, optimizer, seed = 0, threads = 1, penalty = {}, clip = {} } = options;
   if (loss && !(loss instanceof Loss))
     throw new InputError("loss must be a loss, such as meanSquaredError()");
@@ -53,7 +66,7 @@ export function checkGuiderOptions(options: GuiderOptions): void {
 export function resumeFrom(
   network: Network,
   { resume, optimizer }: GuiderOptions,
-): { states: States; steps: number; epochs: number; seed?: number } {
+): { states: States; seed?: number } & EngineSettings["clock"] {
   if (!resume) return { states: new Map(), steps: 0, epochs: 0 };
   const arrays = network.weights;
   if (arrays.length > 0 && !arrays.some((weights) => resume.states.has(weights))) {

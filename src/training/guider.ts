@@ -57,7 +57,8 @@ export class LearnGuider {
     const scope = currentScope();
     const from = resumeFrom(network, options);
     const { seed = from.seed ?? scope.seed ?? 1 } = options;
-    const settings = { ...options, seed, clock: { steps: from.steps, epochs: from.epochs } };
+    const { steps, epochs, unfinished } = from;
+    const settings = { ...options, seed, clock: { steps, epochs, unfinished } };
     const open = engineOpener(network, settings, options, scope);
     const guider = new LearnGuider(network, settings, new EngineHost(network, seed, from.states, open));
     await guider.host.use(() => undefined);
@@ -79,7 +80,7 @@ export class LearnGuider {
     return this.settings.clock.steps;
   }
 
-  /** Epochs of `fit` so far. */
+  /** Epochs that `fit` has begun so far. */
   get epochs(): number {
     return this.settings.clock.epochs;
   }
@@ -98,6 +99,7 @@ export class LearnGuider {
     return this.host.use(async (engine) => {
       this.checkTrainable();
       const batch = this.#labelled(inputs, targets);
+      this.settings.adversary?.check(batch);
       return checkLoss((await engine.learn(batch)) / batch.rows, this.steps);
     });
   }

@@ -13,10 +13,16 @@ export interface ClassScores {
   readonly classF1: readonly number[];
 }
 
-/** The index of the largest output. Ties go to the lowest index. */
+/** What `predictedClass` gives for outputs that name none. */
+export const NO_CLASS = -1;
+
+/** The index of the largest output, or −1 if any is NaN. Ties go to the lowest index. */
 export function predictedClass(outputs: ArrayLike<number>): number {
   let best = 0;
-  for (let i = 1; i < outputs.length; i++) if (outputs[i] > outputs[best]) best = i;
+  for (let i = 0; i < outputs.length; i++) {
+    if (Number.isNaN(outputs[i])) return NO_CLASS;
+    if (outputs[i] > outputs[best]) best = i;
+  }
   return best;
 }
 
@@ -33,7 +39,10 @@ export function classShares(labels: ArrayLike<number>, classes: number): number[
   return countByClass(labels, classes).map((count) => count / labels.length);
 }
 
-/** Accuracy and F1. `weights` are the classes' weights in the F1, by default their shares of `labels`. */
+/**
+ * Accuracy and F1. A row with a NaN counts as wrong. `weights` are the classes' weights in the F1, by default
+ * their shares of `labels`.
+ */
 export function scoreClasses(
   outputs: Rows,
   labels: ArrayLike<number>,
@@ -48,7 +57,8 @@ export function scoreClasses(
   }
   const predictions = outputs.map(predictedClass);
   const hits = predictions.filter((prediction, row) => prediction === labels[row]);
-  const [present, predicted, right] = [labels, predictions, hits].map((list) => countByClass(list, classes));
+  const named = predictions.filter((prediction) => prediction !== NO_CLASS);
+  const [present, predicted, right] = [labels, named, hits].map((list) => countByClass(list, classes));
   const classF1 = right.map((count, label) => (2 * count) / (present[label] + predicted[label]));
   const shares = weights ?? classShares(labels, classes);
   return {

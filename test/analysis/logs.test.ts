@@ -126,6 +126,19 @@ test("NAME= pools files; two studies stay apart unless pooled", async () => {
   expect(pooled.warnings[0]).toContain("share seeds");
 });
 
+test("pooling says in what the studies' manifests differ, but not where their data lay", async () => {
+  const study = (name, seed, settings) => {
+    write(`${name}/manifest.json`, JSON.stringify({ version: 1, settings, data: { checksum: "same" } }));
+    return write(`${name}/runs.tsv`, `configuration\tseed\tscore\na\t${seed}\t1\n`);
+  };
+  const slow = study("slow", 1, { rate: 0.1, data: "here" });
+  const pooled = async (other) => (await compareJson(slow, other, "--pool")).warnings;
+  expect(await pooled(study("moved", 2, { rate: 0.1, data: "there" }))).toEqual([]);
+  expect(await pooled(study("fast", 3, { rate: 5, data: "here" }))).toEqual([
+    'a pools studies that differ in the setting "rate"',
+  ]);
+});
+
 test.each([
   [() => [join(scratch, "absent")], "no such file"],
   [() => [write("empty.tsv", "")], "holds no finished run"],
@@ -134,6 +147,10 @@ test.each([
   [() => [write("twice.tsv", "configuration\tx\tx\na\t1\t2\n")], 'two columns are named "x"'],
   [() => [write("ours.tsv", OURS), "--metric", "f1"], 'no metric "f1"; they have accuracy, util'],
   [() => [write("ours.tsv", OURS), "--baseline", "x"], 'no group "x"'],
+  [
+    () => [write("nan.tsv", "configuration\tx\ty\na\tNaN\t2\n"), "--metric", "x"],
+    "no run has a finite number",
+  ],
   [() => ["x="], "lacks a file"],
   [() => [write("next/manifest.json", '{"version": 2}') && write("next/runs.tsv", OURS)], "format version 2"],
 ])("bad input %# gets one message", async (args, message) => {

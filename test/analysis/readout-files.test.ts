@@ -95,3 +95,17 @@ test.each([
   const path = write("damaged.json", damage(JSON.parse(readFileSync(SAVED, "utf8"))));
   await expect(loadReadout(path)).rejects.toThrow(message);
 });
+
+test("a fit replaces its own earlier files, and no others unasked", async () => {
+  const [out, path, other] = [
+    join(scratch, "again.json"),
+    join(scratch, "again.tsv"),
+    write("other.csv", "a\n1\n"),
+  ];
+  const fitWith = (...flags) => axonlab("readout", "fit", DIABETES, ...flags);
+  for (let round = 0; round < 2; round++) expect((await fitWith("--out", out, "--path", path)).code).toBe(0);
+  for (const flag of ["--out", "--path"])
+    expect((await fitWith(flag, other)).stderr).toContain("--force replaces it");
+  expect(readFileSync(other, "utf8")).toBe("a\n1\n");
+  expect((await fitWith("--out", out, "--path", out)).stderr).toContain("cannot both write");
+});

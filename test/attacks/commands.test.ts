@@ -96,7 +96,38 @@ test("attack reaches a class by name, and saves what it found", async () => {
     saved,
   );
   expect(JSON.parse(out)).toMatchObject({ norm: "l2", eps: null, found: 20, notFound: 0, alreadyWrong: 20 });
-  expect(readFileSync(saved, "utf8").trim().split("\n")).toHaveLength(21);
+  const [header, ...rows] = readFileSync(saved, "utf8").trim().split("\n");
+  expect([header, rows.length]).toEqual(["kind,size,other", 20]);
+  // In the file's units, each has moved to the boundary near 20.
+  for (const row of rows) expect(Math.abs(Number(row.split(",")[1]) - 20)).toBeLessThan(2);
+});
+
+test("what attack found fools predict too", async () => {
+  const saved = fresh("found.csv");
+  await run("attack", sizes, "--data", table, "--attack", "pgd", "--eps", "0.5", "--out", saved);
+  expect((await run("predict", sizes, saved)).errors).toMatch(/accuracy 0(\.0+)?%/);
+});
+
+test("attack replaces no data unasked, and never its own input", async () => {
+  const [other, before] = [file("keep,this\n1,2\n", "other.csv"), readFileSync(table, "utf8")];
+  const own = file(before, "own.csv");
+  const attack = (...out) =>
+    run("attack", sizes, "--data", own, "--attack", "fgsm", "--eps", "1", "--out", ...out);
+  expect(await attack(own, "--force")).toMatchObject({
+    code: 2,
+    errors: expect.stringContaining("is being read"),
+  });
+  expect(await attack(other)).toMatchObject({
+    code: 2,
+    errors: expect.stringContaining("--force replaces it"),
+  });
+  expect([own, other].map((path) => readFileSync(path, "utf8"))).toEqual([before, "keep,this\n1,2\n"]);
+  expect((await attack(other, "--force")).code).toBe(0);
+});
+
+test("budgets may be given in several flags", async () => {
+  const { out } = await run("audit", sizes, "--data", table, "--eps", "0.1", "--eps", "0.2,0.3", "--json");
+  expect(JSON.parse(out).budgets.map(({ eps }) => eps)).toEqual([0.1, 0.2, 0.3]);
 });
 
 test("attack draws what it found", async () => {
@@ -127,6 +158,10 @@ test.each([
   [["audit", sizes, "--data", table, "--box", "0,1"], /outside the box/],
   [["attack", sizes, "--data", table, "--target", "huge"], /"huge" is not a class/],
   [["attack", sizes, "--data", table, "--out", "x.png"], /no pictures/],
+  [["predict", sizes, table, "--test-part"], /has no test part of its own/],
+  [["predict", sizes, table, "--out", fresh("p.json")], /must end in \.csv or \.tsv/],
+  [["predict", "test/fixtures/readout/readout-v1.json", table], /axonlab readout predict/],
+  [["train", table, "--out", fresh("m.pt")], /must be a folder, or end in \.safetensors/],
   [["attack", TENTS, "--attack", "fgsm", "--steps", "3"], /--steps does not apply/],
 ])("bad input %# ends with code 2", async (args, message) => {
   expect(await run(...args)).toMatchObject({ code: 2, errors: expect.stringMatching(message) });

@@ -21,9 +21,9 @@ import {
   relu,
   runAttack,
   softmaxCrossEntropy,
-  square,
+  squareAttack,
   stack,
-  transfer,
+  transferAttack,
 } from "axonlab";
 import { describe, expect, test } from "vitest";
 import { describeBackends } from "../support/backends.ts";
@@ -65,7 +65,7 @@ describeBackends("attacks", (_, backend) => {
   test.each([
     ["linf", pgd({ steps: 4, relativeStep: 1, gradient: "smoothed" })],
     ["l2", apgd({ steps: 20 })],
-    ["linf", square({ queries: 100 })],
+    ["linf", squareAttack({ queries: 100 })],
     ["linf", randomNoise({ samples: 400 })],
   ] as const)("attack %# finds what can be found", async (norm, attack) => {
     const { eps, expected } = splitting(distances(norm));
@@ -136,7 +136,7 @@ test("carliniWagner keeps to a confidence and to a budget", async () => {
   expect(statuses(await runAttack(guider, data, carliniWagner(), { eps }))).toEqual(expected);
 });
 
-test.each([pgd(), apgd({ loss: "dlr" }), carliniWagner(), square()])(
+test.each([pgd(), apgd({ loss: "dlr" }), carliniWagner(), squareAttack()])(
   "$name reaches a target",
   async (attack) => {
     const { net, points, labels } = linearCase(7, { inputs: 12 });
@@ -153,12 +153,12 @@ test("transfer follows the other network, and is judged on the real one", async 
   const { eps, expected } = splitting(distances("linf"));
   const guider = await guide(net);
   const opposite = await guide(chain({ weights: weights.map((row) => row.toReversed()), bias }));
-  expect(statuses(await runAttack(guider, data, transfer(await guide(net), bim()), { eps }))).toEqual(
+  expect(statuses(await runAttack(guider, data, transferAttack(await guide(net), bim()), { eps }))).toEqual(
     expected,
   );
-  expect((await runAttack(guider, data, transfer(opposite, bim()), { eps })).accuracy).toBe(100);
+  expect((await runAttack(guider, data, transferAttack(opposite, bim()), { eps })).accuracy).toBe(100);
   const stranger = await guide(linearCase(1).net);
-  await expect(runAttack(guider, data, transfer(stranger), { eps })).rejects.toThrow(
+  await expect(runAttack(guider, data, transferAttack(stranger), { eps })).rejects.toThrow(
     /6 inputs and 5 outputs/,
   );
 });
@@ -179,7 +179,7 @@ describe("on a convolutional network of colour pictures", async () => {
   test.each([
     [pgd({ steps: 5, restarts: 2, gradient: "smoothed" }), 0.06],
     [apgd({ steps: 10 }), 0.06],
-    [square({ queries: 200 }), 0.1],
+    [squareAttack({ queries: 200 }), 0.1],
     [carliniWagner({ steps: 100, searchSteps: 2, initialConstant: 1 }), 0.5],
   ])("attack %# gives an example the same result in any company", async (attack, eps) => {
     const all = await runAttack(guider, data, attack, { eps });
@@ -190,7 +190,7 @@ describe("on a convolutional network of colour pictures", async () => {
   });
 
   test("Square's examples are corners of the budget, and the seed chooses them", async () => {
-    const attack = square({ queries: 200 });
+    const attack = squareAttack({ queries: 200 });
     const [one, other] = await Promise.all(
       [1, 2].map((seed) => runAttack(guider, data, attack, { eps: 0.25, box: NO_BOX, seed })),
     );

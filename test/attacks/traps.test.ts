@@ -10,6 +10,8 @@ import {
   fgsm,
   InputError,
   iRelu,
+  lstm,
+  Network,
   type NeuronKind,
   pgd,
   pgdAdversary,
@@ -18,11 +20,12 @@ import {
   runAttack,
   type Search,
   softmax,
-  square,
+  squareAttack,
 } from "axonlab";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { confine, distanceBetween } from "../../src/attacks/norms.ts";
+import { blobs, toyGuider } from "../support/toy.ts";
 import { chain, foundAt, guide, linearCase, NO_BOX, splitting, statuses } from "./helpers.ts";
 
 const quickCw = carliniWagner({ steps: 300, initialConstant: 0.1, searchSteps: 6 });
@@ -133,7 +136,9 @@ describe("tied scores", () => {
   test("go to the first class, as in evaluation", async () => {
     const guider = await guide(chain({ weights: [[0, 0, 0, 0]] }));
     const data = dataset({ inputs: [[0.5], [0.5]], labels: [0, 1] });
-    const result = await runAttack(guider, data, [...adaptiveAttacks(), square({ queries: 10 })], { eps: 1 });
+    const result = await runAttack(guider, data, [...adaptiveAttacks(), squareAttack({ queries: 10 })], {
+      eps: 1,
+    });
     expect(statuses(result)).toEqual(["not-found", "already-wrong"]);
     expect(result.accuracy).toBe((await guider.evaluate(data)).accuracy);
   });
@@ -253,7 +258,7 @@ test("bad input gets one clear message", async () => {
     [() => runAttack(guider, points, pgd(), { eps: 1, targets: points.map(() => 5) }), /from 0 to 4/],
     [() => runAttack(guider, data, pgd(), { eps: 1, box: [0, 0.1] }), /input 0 of row 0 .* outside the box/],
     [() => runAttack(guider, data, pgd(), { eps: 1, box: [1, 0] }), /lower to a higher/],
-    [() => runAttack(guider, data, square(), { eps: 1, norm: "l2" }), /square works only in linf/],
+    [() => runAttack(guider, data, squareAttack(), { eps: 1, norm: "l2" }), /square works only in linf/],
     [() => runAttack(guider, data, pgd(), { epsilon: 1 } as never), /no option "epsilon"/],
     [
       async () => runAttack(await guide(net, { backend: "edge-by-edge" }), data, pgd(), { eps: 1 }),
@@ -300,4 +305,24 @@ test("a hidden slope reaches the inputs through a living immortal neuron, if it 
   const data = dataset({ inputs: [[0.5]], labels: [0] });
   expect((await runAttack(guider, data, fgsm(), { eps: 0.3 })).successRate).toBe(0);
   expect((await runAttack(guider, data, fgsm({ gradient: "training" }), { eps: 0.3 })).successRate).toBe(100);
+});
+
+test("adversarial training refuses examples that its box would move further than its budget", async () => {
+  const { guider } = await toyGuider({ adversary: pgdAdversary({ eps: 0.01 }) });
+  const negative = dataset({ inputs: [[0, -3, 0, 0]], labels: [0] });
+  const bright = { ...negative, inputs: Uint8Array.of(0, 1, 1, 2) };
+  await expect(guider.fit(negative)).rejects.toThrow("pgdAdversary: input 1 of row 0 is -3, outside the box");
+  await expect(guider.learn(bright)).rejects.toThrow("input 3 of row 0 is 2, outside the box");
+  expect(guider.steps).toBe(0);
+  await guider.fit({ ...bright, scale: 0.5 });
+  expect(guider.steps).toBe(1);
+});
+
+test("a network that keeps state is refused, since asking twice could pass for a success", async () => {
+  const net = new Network();
+  net.apply(lstm({ units: 2, keepState: true }), net.input([2, 2]));
+  const guider = await guide(net);
+  await expect(runAttack(guider, blobs(1), pgd(), { eps: 0, box: NO_BOX })).rejects.toThrow(
+    "lstm1 keeps its state",
+  );
 });

@@ -180,9 +180,22 @@ test("a network that remembers earlier batches gets no certificate", async () =>
     return ops.map("x - last", { last, x });
   };
   const net = new Network();
-  net.apply({ name: "tiring", plan: ([shape]) => ({ shape, build }) }, net.input(2));
+  net.apply({ name: "tiring", plan: ([shape]) => ({ shape, build, keepsState: true }) }, net.input(2));
   const guider = await LearnGuider.create(net, { backend: "wasm" });
   const result = await certify(guider, dataset({ inputs: [[1, 0]], labels: [0] }), { eps: 0.1 });
   expect(result).toMatchObject({ method: "none", examples: [{ status: "undecided" }] });
   expect(result.reason).toContain("remembers earlier batches");
+});
+
+test("numbers too large for the solver leave an example undecided", async () => {
+  const net = new Network();
+  const hidden = net.layer(2, neuron("exp(40 * s)"));
+  net.connect(net.input(1), hidden, { weight: [1, 0.99] });
+  net.connect(hidden, net.layer(2, linear()), { weight: [1, 0, 0, 1.4] });
+  const guider = await LearnGuider.create(net, { backend: "wasm" });
+  // The classes change places at ln(1.4) / 0.4 = 0.84.
+  const data = dataset({ inputs: [[0.95]], labels: [0] });
+  expect((await certify(guider, data, { eps: 0.3, exactSeconds: 5 })).examples).toEqual([
+    { status: "undecided" },
+  ]);
 });

@@ -12,7 +12,7 @@ test("work that goes wrong is one message and exit code 1", async () => {
   vi.mocked(examine).mockImplementation(() => checkLoss(Number.NaN, 7));
   expect(await runCommandLine(["doctor"])).toBe(1);
   expect(printed.mock.calls).toEqual([
-    [expect.stringMatching(/^error: the loss became NaN at step 7; .*help$/)],
+    [expect.stringMatching(/^error: the loss became NaN at step 7; .*may help.*$/)],
   ]);
 });
 

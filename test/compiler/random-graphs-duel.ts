@@ -38,7 +38,7 @@ class Duel {
   }
 
   someLayers(): lab.Layer[] {
-    return this.graph.net.layers.filter(() => this.graph.chance(0.3));
+    return this.graph.net.allLayers.filter(() => this.graph.chance(0.3));
   }
 
   /** An array of weights cannot be frozen in part, so a choice may be refused. */
@@ -73,7 +73,7 @@ class Duel {
         data.labels ??
         lab.inputRows({ ...data, inputs: data.targets as Float32Array, shape: [net.outputs.size] });
       await this.both("the losses", (guider) => guider.backward(targets, { frozen, keepErrors }));
-      for (const layer of net.layers) {
+      for (const layer of net.allLayers) {
         for (const quantity of ["sum", "value", "error"] as const) {
           await this.both(`the ${quantity}s of ${layer}`, (guider) => guider.read(layer, quantity));
         }
@@ -85,7 +85,7 @@ class Duel {
 
   async observe(): Promise<void> {
     const data = this.graph.examples(this.graph.pick([1, 3, 70]));
-    const [layer, hiddenSlopes] = [this.graph.pick(this.graph.net.layers), this.graph.chance(0.5)];
+    const [layer, hiddenSlopes] = [this.graph.pick(this.graph.net.allLayers), this.graph.chance(0.5)];
     await this.both("the predictions", (guider) => guider.predict(data));
     await this.both(`the sums of ${layer}`, (guider) => guider.probe(data, layer, "sum"));
     await this.both("the input gradients", (guider) =>

@@ -1,6 +1,7 @@
 /** Seeded random networks that use every freedom of wiring, and random edits of them. */
 import * as lab from "axonlab";
 import { aggregate, type Layer, Network, type Neurons, Random, uniform } from "axonlab";
+import { overlap } from "../../src/core/neurons.ts";
 
 const SIZES = [1, 1, 2, 3, 3, 4, 6, 17, 17, 34];
 
@@ -94,7 +95,7 @@ export class RandomGraph {
   edit(): string {
     const { net } = this;
     const computing = this.#ranked.filter((layer) => layer.kindAt(0));
-    const connection = this.pick(net.connections);
+    const connection = this.pick(net.allConnections);
     const edits = {
       "add edges": () => this.#addEdges(),
       "add a layer": () => {
@@ -105,7 +106,9 @@ export class RandomGraph {
       "remove a connection": () => connection && net.remove(connection),
       "remove a neuron": () => {
         const layer = this.pick(this.#ranked);
-        if (layer.size > 1) net.remove(layer.at(this.random.integer(layer.size)));
+        const neuron = layer.size > 1 && layer.at(this.random.integer(layer.size));
+        const read = net.layers.flatMap(({ role }) => role.inputs ?? []);
+        if (neuron && !read.some((input) => overlap(input, neuron))) net.remove(neuron);
       },
       "change kinds": () => net.setKinds(this.pick(computing), this.#kinds()),
       "name other outputs": () => this.#nameOutputs(),

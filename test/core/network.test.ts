@@ -3,6 +3,8 @@ import {
   defineNeuron,
   defineOptimizer,
   dense,
+  dropout,
+  he,
   LearnGuider,
   leakyRelu,
   linear,
@@ -45,7 +47,7 @@ describe("bad wiring gets one message that names the cause", () => {
     [({ net, x, a }) => net.connect(x, a, dense), "write dense(), not dense"],
     [({ net, a }) => net.connect(small().x, a), "x is not a layer of this network"],
     [({ net }) => net.layer(0, relu()), "the size of a layer must be a whole number of at least 1, but is 0"],
-    [({ net }) => net.layer(2, relu), "relu takes its options as an object"],
+    [({ net }) => net.layer(2, relu), "write relu(), not relu"],
     [({ net }) => net.layer(2, relu(), { name: "a" }), 'already has a layer named "a"'],
     [
       ({ net }) => net.connect(net.input(1e5), net.layer(1e5, relu())),
@@ -132,4 +134,29 @@ test("random numbers have the right moments, and shuffles are even", () => {
 test("a pattern cannot pass for a layer's biases, which a model file would lose", () => {
   const { net, x, a } = small();
   expect(() => net.connect(x, a, { name: "bias", edges: () => [[0, 1]] })).toThrow('cannot be named "bias"');
+});
+
+test("a network lists the layers and connections that its user made, and no name is kept from them", async () => {
+  const { net, x, a, b } = small();
+  const one = net.layer(1, linear(), { name: "one" });
+  const made = [net.connect(x, a), net.connect(a, b), net.connect(b, one)];
+  expect(net.layers.map(String)).toEqual(["x", "a", "b", "one"]);
+  expect(net.connections).toEqual(made);
+});
+
+test("what is removed stays removed", async () => {
+  const { net, x, a, b } = small();
+  const edges = net.connect(x, a);
+  net.connect(net.apply(dropout(), a.slice(0, 2)), b);
+  expect(() => net.remove(a.at(1))).toThrow("cannot remove a[1]: dropout1 reads it");
+  net.remove(a.at(2));
+  const guider = await LearnGuider.create(net, { backend: "wasm" });
+  await guider.setWeights(edges, 7);
+  expect([...(await guider.weights(edges))].slice(0, 3)).toEqual([7, 7, 0]);
+});
+
+test("an initialiser that was not called is named as the cause", async () => {
+  const { net, x, a } = small();
+  net.connect(x, a, { weight: he });
+  await expect(LearnGuider.create(net, { backend: "wasm" })).rejects.toThrow("write he(), not he");
 });

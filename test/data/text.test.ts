@@ -297,3 +297,15 @@ describe("files of many chunks", () => {
     await fc.assert(property, { seed: 2, numRuns: 60 });
   });
 });
+
+test.each([
+  ["01234", "1234"],
+  ["9007199254740993", "9007199254740992"],
+])("the code %s is noted when it is read as %s, and kept on request", async (code, number) => {
+  // Long enough for the reader of plain numbers to have its turn.
+  const path = file(`id,amount\n${"7,0.5\n".repeat(200_000)}${code},0\n`);
+  expect((await readTable(path, { cache: false })).notes).toEqual([
+    `line 200002: "${code}" in the column "id" is read as the number ${number}; --categorical keeps the text`,
+  ]);
+  expect((await readTable(path, { categorical: ["id"] })).columns[0].categories).toContain(code);
+});

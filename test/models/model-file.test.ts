@@ -33,6 +33,10 @@ test("a loaded model is the saved one, and saves to the same bytes", async () =>
   expect(readdirSync(folder).filter((name) => name.endsWith(".tmp"))).toEqual([]);
 });
 
+test("a file is not given the name of another format", async () => {
+  await expect(saveModel(file("a.onnx"), await trainedGuider())).rejects.toThrow("use saveOnnx");
+});
+
 test("resumed training equals unbroken training bit for bit", async () => {
   const unbroken = await trainedGuider();
   await saveModel(file("half"), unbroken, { resumable: true });

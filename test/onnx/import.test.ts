@@ -47,7 +47,7 @@ describe("files that PyTorch exported", () => {
   test("a decomposed GELU or SiLU is one neuron with its product", async () => {
     const { network } = await loadModel(fixture("smooth-14-dynamic.onnx"));
     const layers = network.layers.filter((layer) => layer.kindAt(0));
-    expect(network.layers).toHaveLength(9);
+    expect(network.layers).toHaveLength(8);
     expect(layers.map((layer) => layer.kindAt(0).definition.name).slice(0, 2)).toEqual([
       "Div+Erf+Add+Mul",
       "Sigmoid+Mul",

@@ -84,6 +84,22 @@ describe("a study", () => {
     expect([study.rows().length, study.rows("out/earlier-1").length]).toEqual([3, 7]);
   });
 
+  test("leaves the files of other programs in its folder alone", async () => {
+    const study = scaledProject();
+    study.write("out/report.html", "mine");
+    expect(await study.run()).toMatchObject({ code: 2, stderr: expect.stringContaining("holds no study") });
+    study.write("out/manifest.json", '{"name": "an app"}');
+    expect((await study.run("--fresh")).stderr).toContain("is not the manifest of a study");
+    expect(readdirSync(study.path("out")).sort()).toEqual(["manifest.json", "report.html"]);
+  });
+
+  test("sets aside whatever is left of an earlier one", async () => {
+    const study = scaledProject();
+    study.write("out/failures.tsv", "x\n");
+    expect((await study.run("--fresh")).code).toBe(0);
+    expect(study.read("out/earlier-1/failures.tsv")).toBe("x\n");
+  });
+
   test("has the same rows and columns for any number of workers, with late columns and awkward names", async () => {
     const names = ["=cmd()", "<script>alert(1)</script>", "a\tb,c"];
     const study = project({

@@ -1,4 +1,22 @@
-import { deepen, LearnGuider, linear, Network, nmiRelu, vote, whenStalled, widen } from "axonlab";
+import {
+  adam,
+  dataset,
+  deepen,
+  defineNeuron,
+  fgsm,
+  gradientDescent,
+  LearnGuider,
+  linear,
+  Network,
+  nmiRelu,
+  predictedClass,
+  runAttack,
+  scoreClasses,
+  softmaxCrossEntropy,
+  vote,
+  whenStalled,
+  widen,
+} from "axonlab";
 import { expect, test } from "vitest";
 import { expectClose } from "../support/close.ts";
 import { blobs, toyGuider } from "../support/toy.ts";
@@ -56,4 +74,39 @@ test("an ensemble votes by majority or by mean", async () => {
   ]);
   expectClose(await vote(guiders, [[1]], { by: "mean" }), [[1, 3]]);
   await expect(vote([guiders[0], (await toyGuider()).guider], [[1]])).rejects.toThrow("but got 2 and 3");
+});
+
+test("new neurons follow their neighbours in having no bias, and in their optimiser", async () => {
+  const net = new Network();
+  const [input, output] = [net.input(4), net.layer(3, linear())];
+  const hidden = net.layer(2, linear(), { bias: false });
+  net.connect(input, hidden, { optimizer: gradientDescent({ learningRate: 0 }) });
+  net.connect(hidden, output);
+  widen(net, hidden, 2);
+  expect(net.layers[3].weights).toEqual({});
+
+  const guider = await LearnGuider.create(net, {
+    loss: softmaxCrossEntropy(),
+    optimizer: adam(),
+    backend: "wasm",
+  });
+  const [incoming, outgoing] = net.connections.slice(2);
+  const before = await guider.weights(incoming);
+  await guider.fit(blobs(30), { epochs: 3 });
+  expect(await guider.weights(incoming)).toEqual(before);
+  expect(await guider.weights(outgoing)).not.toContain(0);
+});
+
+test("a NaN output is never a right answer, alone or in a vote", async () => {
+  const net = new Network();
+  const root = defineNeuron({ name: "root", value: "sqrt(s)" });
+  net.connect(net.input(1), net.layer(2, root()), { weight: [2, 1] });
+  const guider = await LearnGuider.create(net, { backend: "wasm" });
+  const data = dataset({ inputs: [[-1], [1]], labels: [0, 0] });
+  // One of two found, and no false alarm: F1 = 2 / 3.
+  expect(await guider.evaluate(data)).toMatchObject({ accuracy: 50, f1: 2 / 3 });
+  expect(scoreClasses(await vote([guider], data), [0, 0]).accuracy).toBe(50);
+  expect(predictedClass([5, Number.NaN])).toBe(-1);
+  const { examples } = await runAttack(guider, data, fgsm(), { eps: 0.1, box: [-2, 2] });
+  expect(examples.map(({ status }) => status)).toEqual(["already-wrong", "not-found"]);
 });

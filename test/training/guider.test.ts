@@ -273,6 +273,23 @@ describe("slips that would otherwise show late or never", () => {
     expect(guider.steps).toBe(0);
   });
 
+  test("a bare value in the place of options", async () => {
+    const { guider } = await toyGuider();
+    await expect(toyGuider({ clip: 1 })).rejects.toThrow(
+      "clip takes its options as an object with the keys norm",
+    );
+    await expect(toyGuider({ penalty: 1 })).rejects.toThrow("penalty takes its options as an object");
+    await expect(guider.fit(blobs(3), 10)).rejects.toThrow("fit takes its options as an object");
+    await expect(guider.fit(blobs(3), { stop: 3 })).rejects.toThrow("stop takes its options as an object");
+  });
+
+  test("what else a data set is told", () => {
+    const described = { shape: [1, 2], classNames: ["a"] };
+    expect(dataset({ inputs: [[1, 2]], labels: [0], ...described })).toMatchObject(described);
+    expect(() => dataset({ inputs: [[1, 2]], shape: [3] })).toThrow("needs 3 numbers, but row 0 has 2");
+    expect(() => dataset({ inputs: [[1]], target: [[1]] })).toThrow('no option "target"');
+  });
+
   test("targets that are not rows", () => {
     expect(() => dataset({ inputs: [[1], [2]], targets: [1, 2] })).toThrow(
       "the targets must be a list of rows",

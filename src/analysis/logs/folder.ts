@@ -7,7 +7,7 @@ import { readText } from "../../data/text/decode.ts";
 import { checkVersion } from "../../support/checks.ts";
 import { fileError } from "../../support/files.ts";
 import { groupBy } from "../../support/group-by.ts";
-import { FAILURES_FILE, MANIFEST_FILE, MANIFEST_VERSION } from "../../support/study-files.ts";
+import { DATA_SETTING, FAILURES_FILE, MANIFEST_FILE, MANIFEST_VERSION } from "../../support/study-files.ts";
 import { unescapeCell } from "../../support/tsv.ts";
 import { plural } from "../../support/words.ts";
 import { linesOf, whole } from "./lines.ts";
@@ -22,12 +22,29 @@ const manifestSchema = z.looseObject({
   experiment: z.looseObject({ name: z.string(), description: z.string().optional() }).optional(),
   published: z.record(z.string(), z.record(z.string(), publishedFigure)).optional(),
   codeChanges: z.array(z.unknown()).optional(),
+  settings: z.record(z.string(), z.unknown()).optional(),
 });
 export type Manifest = z.infer<typeof manifestSchema>;
 
 export interface Study {
   readonly folder: string;
   readonly manifest?: Manifest;
+}
+
+/** What the manifests record differently, of all that makes runs incomparable. */
+export function differencesAmong(manifests: readonly Manifest[]): string[] {
+  const differs = (pick: (manifest: Manifest) => unknown): boolean =>
+    new Set(manifests.map((manifest) => JSON.stringify(pick(manifest)))).size > 1;
+  // The data's place may differ; its checksum is compared instead.
+  const keys = new Set(manifests.flatMap(({ settings = {} }) => Object.keys(settings)));
+  keys.delete(DATA_SETTING);
+  return [
+    ...[...keys]
+      .filter((key) => differs(({ settings }) => settings?.[key]))
+      .map((key) => `the setting "${key}"`),
+    ...(differs(({ data }) => data) ? ["their data"] : []),
+    ...(differs(({ experiment }) => experiment?.hash) ? ["the experiment's code or arguments"] : []),
+  ];
 }
 
 async function lacksLineEnd(path: string): Promise<boolean> {

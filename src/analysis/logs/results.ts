@@ -8,7 +8,14 @@ import { InputError } from "../../support/errors.ts";
 import { groupBy } from "../../support/group-by.ts";
 import { RUNS_FILE } from "../../support/study-files.ts";
 import { visible } from "../../support/words.ts";
-import { describeFailures, isTorn, openStudy, type Published, type Study } from "./folder.ts";
+import {
+  describeFailures,
+  differencesAmong,
+  isTorn,
+  openStudy,
+  type Published,
+  type Study,
+} from "./folder.ts";
 import { whole } from "./lines.ts";
 import { describeProblems, type Group, listLines, type Problem, type Run } from "./log.ts";
 import { chooseNames } from "./names.ts";
@@ -117,6 +124,10 @@ function toGroup(name: string, parts: readonly Part[], notes: string[]): ResultG
   if (configurations.size <= 1 && (sameFile || new Set(seeds).size < seeds.length)) {
     notes.push(`${name} pools logs that share seeds or lines; runs counted twice make p-values too small`);
   }
+  const differences = differencesAmong(
+    parts.map((part) => part.study?.manifest).filter((manifest) => manifest !== undefined),
+  );
+  if (differences.length > 0) notes.push(`${name} pools studies that differ in ${differences.join(" and ")}`);
   const figures = configurations.size === 1 ? parts[0].study?.manifest?.published : undefined;
   const published = new Map(Object.entries(figures ?? {})).get(parts[0].configuration);
   return {

@@ -5,7 +5,7 @@ import { scoreOf } from "../compiled/classes.ts";
 import { adaptiveAttacks } from "../methods/adaptive.ts";
 import { randomNoise } from "../methods/baselines.ts";
 import { bim, fgsm, pgd } from "../methods/pgd.ts";
-import { square } from "../methods/square.ts";
+import { squareAttack } from "../methods/square.ts";
 import { type AttackOutcome, countStatus, type Siege } from "../run.ts";
 
 const SQUARE_QUERIES = 1000;
@@ -58,7 +58,7 @@ const MANY_STEPS = [pgd({ loss: textbookLoss, gradient })];
 const AIMED = [bim({ loss: "margin", rivals: "all", gradient })];
 const FROM_THE_EXAMPLE = [bim({ loss: textbookLoss, gradient, steps: 40 })];
 const [CONTROL, ...ADAPTED] = adaptiveAttacks();
-const SQUARE = [square({ queries: SQUARE_QUERIES })];
+const SQUARE = [squareAttack({ queries: SQUARE_QUERIES })];
 const NOISE = [randomNoise()];
 
 const standing = (outcomes: readonly AttackOutcome[]): number => countStatus(outcomes, "not-found");

@@ -8,7 +8,7 @@ import { CompiledEngine } from "../../training/compiled/engine.ts";
 import { checkInputs, checkTargets } from "../../training/examples.ts";
 import type { LearnGuider } from "../../training/guider.ts";
 import { predictedClass } from "../../training/metrics.ts";
-import { checkBox, checkInsideBox } from "../box.ts";
+import { type Box, checkBox, checkDataInsideBox } from "../box.ts";
 import { Bounds } from "./bounds.ts";
 import { type Circuit, type Objective, Unbounded } from "./circuit.ts";
 import { type Interval, ROUNDING } from "./intervals.ts";
@@ -27,7 +27,7 @@ export interface CertifyOptions {
   /** How far each input may move. */
   readonly eps: number;
   /** The range that inputs stay in; 0 to 1 by default. */
-  readonly box?: readonly [low: number, high: number];
+  readonly box?: Box;
   /** If given, each example that the bounds leave open goes to a mixed-integer solver for up to this long. */
   readonly exactSeconds?: number;
   /** Examples not to spend time on, since an attack has broken them. They come back undecided. */
@@ -163,7 +163,7 @@ export async function certify(
     .use((engine) => {
       checkTargets({ ...checkInputs(data, guider.host.widths), targets: undefined }, guider.host.widths);
       // Around a point outside the box, the proof would cover only a part of the budget.
-      checkInsideBox(inputRows(data), options.box ?? [0, 1]);
+      checkDataInsideBox(data, options.box ?? [0, 1]);
       if (engine instanceof CompiledEngine) return traceCircuit(engine, neurons);
       throw new Unbounded(
         "the edge-by-edge guider has no kernels to bound, and its selectors change weights in mid-pass",

@@ -11,6 +11,8 @@ const MOST_CHOICES = 12;
 const SOLVER_SLACK = 1e-5;
 /** The search ends at a solution this far below the limit, which rounding will not undo. */
 const CLEAR_VIOLATION = 0.01;
+/** Beyond this the solver's absolute tolerances mean nothing, and it refuses or ignores still larger numbers. */
+const LARGEST_NUMBER = 1e9;
 
 type Terms = Iterable<readonly [column: number, coefficient: number]>;
 
@@ -63,6 +65,14 @@ class Formulation {
       integrality: Int32Array.from(columns, ({ integer }) => Number(integer)),
       matrix: { format: "csr", ...size, starts, indices, values },
     };
+  }
+
+  get suitsSolver(): boolean {
+    const isModest = (value: number): boolean => Math.abs(value) <= LARGEST_NUMBER;
+    return (
+      this.#columns.every(({ range }) => range.every(isModest)) &&
+      this.#rows.every(({ terms }) => [...terms.values()].every(isModest))
+    );
   }
 
   #of(node: number): number {
@@ -191,14 +201,16 @@ export async function loadSolver(): Promise<Highs> {
   return (load as unknown as () => Promise<Highs>)();
 }
 
-/** "above" if the objective surely exceeds `limit`; the inputs of a point where it may not; or undefined after `seconds`. */
+/** "above" if the objective surely exceeds `limit`; the inputs of a point where it may not; or undefined if unsettled. */
 export function searchBelow(
   highs: Highs,
   bounds: Bounds,
   goal: { readonly objective: Objective; readonly limit: number; readonly seconds: number },
 ): "above" | Float64Array | undefined {
   const { objective, limit, seconds } = goal;
-  const problem = new Formulation(bounds, objective).model(objective, limit + SOLVER_SLACK);
+  const formulation = new Formulation(bounds, objective);
+  if (!formulation.suitsSolver) return undefined;
+  const problem = formulation.model(objective, limit + SOLVER_SLACK);
   return highs.withModel(problem, (model) => {
     model.options.set({
       output_flag: false,

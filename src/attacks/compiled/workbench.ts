@@ -63,10 +63,16 @@ interface Cached {
 /** An engine frees all programs when it goes, so its cache may simply go with it. */
 const caches = new WeakMap<CompiledEngine, ProgramCache<Cached>>();
 
-export function checkCompiled(engine: Engine): asserts engine is CompiledEngine {
+export function checkAttackable(engine: Engine): asserts engine is CompiledEngine {
   if (!(engine instanceof CompiledEngine)) {
     throw new InputError(
       "attacks need a compiled network, but this guider runs edge by edge (for selector neurons, compensated sums, or by name)",
+    );
+  }
+  const keeper = engine.plan.order.find(({ role }) => role.type === "operation" && role.plan.keepsState);
+  if (keeper) {
+    throw new InputError(
+      `${keeper.name} keeps its state from batch to batch, so the network's answer changes even without an attack`,
     );
   }
 }
@@ -77,7 +83,7 @@ export async function compileOnce<T>(
   job: { readonly key: string; readonly batch: number; readonly iterations?: number },
   compile: (bench: Workbench) => Promise<T>,
 ): Promise<T> {
-  checkCompiled(engine);
+  checkAttackable(engine);
   const cache = caches.get(engine) ?? new ProgramCache<Cached>();
   caches.set(engine, cache);
   const { compiled } = await cache.get(`${job.batch} ${job.key}`, async () => {

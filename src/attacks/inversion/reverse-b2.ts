@@ -16,7 +16,7 @@ export interface ReverseB2Options {
   /** One value for all inputs, or one for each; 0.5 by default. */
   readonly start?: number | ArrayLike<number>;
   /** 0.1 by default. */
-  readonly rate?: number;
+  readonly learningRate?: number;
   /** Takes each slope at the neuron's sum. By default it is taken at the value, which misleads tents. */
   readonly trueSlopes?: boolean;
 }
@@ -35,21 +35,21 @@ function withSlopeAtValue(kind: NeuronKind): NeuronKind {
 export class ReverseGuiderB2 {
   /** The input so far. It may be edited between steps. */
   readonly inputs: Float32Array;
-  rate: number;
+  learningRate: number;
   readonly #context: PassContext;
   readonly #errors: Float32Array;
 
-  private constructor(context: PassContext, inputs: Float32Array, rate: number) {
+  private constructor(context: PassContext, inputs: Float32Array, learningRate: number) {
     this.#context = context;
     this.#errors = new Float32Array(inputs.length);
     this.inputs = inputs;
-    this.rate = rate;
+    this.learningRate = learningRate;
   }
 
   /** Works on a copy of the guider's present weights, edge by edge. */
   static async create(guider: LearnGuider, options: ReverseB2Options = {}): Promise<ReverseGuiderB2> {
-    checkKeys("ReverseGuiderB2", options, ["start", "rate", "trueSlopes"]);
-    const { start = 0.5, rate = USUAL_RATE, trueSlopes = false } = options;
+    checkKeys("ReverseGuiderB2", options, ["start", "learningRate", "trueSlopes"]);
+    const { start = 0.5, learningRate = USUAL_RATE, trueSlopes = false } = options;
     const { network, settings } = guider;
     const { states } = await guider.checkpoint();
     const { size } = network.inputs;
@@ -60,7 +60,11 @@ export class ReverseGuiderB2 {
     const inputs = Float32Array.from(given, (value, i) => checkNumber(`the start of input ${i}`, value));
     const wiring = new Wiring(network, states, trueSlopes ? withoutHiddenSlope : withSlopeAtValue);
     const programs = new Programs(await referenceBackend.open(), settings);
-    return new ReverseGuiderB2({ wiring, programs, settings }, inputs, checkPositive("the rate", rate));
+    return new ReverseGuiderB2(
+      { wiring, programs, settings },
+      inputs,
+      checkPositive("the learning rate", learningRate),
+    );
   }
 
   /** Moves the inputs once. Returns the mean squared error of the outputs before the move. */
@@ -78,14 +82,14 @@ export class ReverseGuiderB2 {
     pass.selection.undo();
     for (const [i, error] of pass.activity.rows(inputs, "error").entries()) {
       this.#errors[i] += error;
-      this.inputs[i] -= this.rate * this.#errors[i];
+      this.inputs[i] -= this.learningRate * this.#errors[i];
     }
     return misses.reduce((sum, miss) => sum + miss * miss, 0) / misses.length;
   }
 
   /** Forgets the error that has piled up, and sets the rate anew. */
-  reset(rate: number = USUAL_RATE): void {
-    this.rate = checkPositive("the rate", rate);
+  reset(learningRate: number = USUAL_RATE): void {
+    this.learningRate = checkPositive("the learning rate", learningRate);
     this.#errors.fill(0);
   }
 }

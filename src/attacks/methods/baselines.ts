@@ -19,7 +19,7 @@ export function randomNoise(options: { readonly samples?: number } = {}): Attack
 }
 
 /** Runs an attack, by default `pgd()`, on another network, and proposes what it found there. */
-export function transfer(surrogate: LearnGuider, attack: Attack = pgd()): Attack {
+export function transferAttack(surrogate: LearnGuider, attack: Attack = pgd()): Attack {
   if (!(surrogate instanceof LearnGuider))
     throw new InputError("transfer needs the guider of another network");
   return {

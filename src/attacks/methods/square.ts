@@ -9,7 +9,7 @@ import { HUGE } from "../compiled/classes.ts";
 import { MOST_STEPS } from "../compiled/search.ts";
 import { inRounds } from "./descent.ts";
 
-/** Options of `square`. */
+/** Options of `squareAttack`. */
 export interface SquareOptions {
   /** 5000 by default. An example stops at its first success. */
   readonly queries?: number;
@@ -69,7 +69,7 @@ function randomWindow({ ops, shape, schedule }: SearchContext, shareAt: (step: n
 }
 
 /** The Square attack. It uses no gradient, so masking gradients does not stop it. */
-export function square(options: SquareOptions = {}): Attack {
+export function squareAttack(options: SquareOptions = {}): Attack {
   checkKeys("square", options, ["queries", "restarts", "initialShare"]);
   const { queries = 5000, restarts = 1, initialShare = 0.8 } = options;
   checkInteger("the queries of square", queries, 1, MOST_STEPS);

@@ -34,6 +34,7 @@ export function addAttackCommand(program: Command): void {
     .option("--target <class>", "the class to reach (default: any wrong one)")
     .option("--from <model>", "attack this model instead, and transfer what is found")
     .option("--out <file>", "save a picture (.png), or the inputs that were found (.csv, .tsv, .npy)")
+    .option("--force", "replace that file if it holds data")
     .addHelpText(
       "after",
       "\nExample:\n  axonlab attack model.safetensors --attack pgd --eps 0.05 --limit 300 --out found.png",

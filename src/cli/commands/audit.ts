@@ -12,7 +12,10 @@ export function addAuditCommand(program: Command): void {
     .description("bound a model's robust accuracy by attacks and proofs, and warn of masked gradients")
     .addOption(
       new Option("--eps <budgets>", "the L∞ budgets")
-        .argParser(budgets)
+        .argParser((text, earlier) => [
+          ...(earlier === USUAL_BUDGETS ? [] : (earlier as number[])),
+          ...budgets(text),
+        ])
         .default(USUAL_BUDGETS, USUAL_BUDGETS.join()),
     )
     .option(

@@ -40,6 +40,7 @@ export function addReadoutCommand(program: Command): void {
     .option("--test <share|file>", "hold out a share of the rows, or take a second file, to score on")
     .option("--out <file>", "save the read-out as JSON")
     .option("--path <file>", "save every knot of the path as TSV")
+    .option("--force", "replace those files if they hold something else")
     .option("--json", "print the result as JSON");
   addReadOptions(fit).action(async (data: string, flags: FitFlags): Promise<void> => {
     const { fitTable } = await import("../readout.ts");

@@ -1,8 +1,8 @@
 /** `axonlab convert` for logs. */
 import { existsSync } from "node:fs";
-import { extname, join } from "node:path";
+import { extname } from "node:path";
 import { describeLosses, onnlabFiles, writeOnnlabFiles } from "../../analysis/logs/to-onnlab.ts";
-import { isFolder, openSource } from "../../data/source.ts";
+import { isFolder, listFolder, openSource } from "../../data/source.ts";
 import { RUNS_FILE } from "../../support/study-files.ts";
 import { plural } from "../../support/words.ts";
 import type { ConvertFlags } from "../commands/convert.ts";
@@ -17,8 +17,12 @@ async function isLog(path: string): Promise<boolean> {
 /** A log is also a table, so it is OUT that asks for ONNLab's layout: a .log file, or a folder. */
 export async function accepts(input: string, out: string): Promise<boolean> {
   const toFolder = extname(out) === "" || /[\\/]$/.test(out) || (existsSync(out) && (await isFolder(out)));
-  if (await isFolder(input))
-    return existsSync(join(input, RUNS_FILE)) && (toFolder || extname(out) === ".log");
+  if (await isFolder(input)) {
+    const holdsLogs = (await listFolder(input)).some(
+      (name) => name === RUNS_FILE || extname(name) === ".log",
+    );
+    return holdsLogs && (toFolder || extname(out) === ".log");
+  }
   return extname(out) === ".log" || (toFolder && (await isLog(input)));
 }
 

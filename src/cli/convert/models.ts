@@ -1,9 +1,10 @@
 /** `axonlab convert` for models. */
-import { existsSync } from "node:fs";
+
 import { loadModel } from "../../models/files.ts";
 import { InputError } from "../../support/errors.ts";
 import type { ConvertFlags } from "../commands/convert.ts";
 import { isModelPath, writeModel } from "../model-output.ts";
+import { checkOutput } from "../output.ts";
 
 export async function accepts(input: string, out: string): Promise<boolean> {
   return isModelPath(out) || isModelPath(input);
@@ -12,7 +13,7 @@ export async function accepts(input: string, out: string): Promise<boolean> {
 export async function convert(input: string, out: string, flags: ConvertFlags): Promise<void> {
   if (!isModelPath(out))
     throw new InputError(`cannot convert ${input} to ${out}: a model is written as .safetensors or .onnx`);
-  if (existsSync(out) && !flags.force) throw new InputError(`${out} exists already; --force replaces it`);
+  await checkOutput(out, flags);
   const { network, preprocessing, checkpoint } = await loadModel(input);
   const states = new Map(network.weights.map((weights) => [weights, weights.initialState(1)]));
   const stored = { seed: 1, steps: 0, epochs: 0, optimizer: undefined, states };

@@ -6,7 +6,7 @@ import { packBytes, usableRows, writeNumbers } from "../../data/encode.ts";
 import type { AppliedData, ApplyOptions } from "../../data/load.ts";
 import { readTable } from "../../data/read.ts";
 import { chooseRoles, pixelShape } from "../../data/roles.ts";
-import { rowRange } from "../../data/split.ts";
+import { chosenRows } from "../../data/split.ts";
 import type { Table } from "../../data/table.ts";
 import { quote } from "../../data/text/cells.ts";
 import { InputError } from "../../support/errors.ts";
@@ -51,7 +51,7 @@ export async function readPlainRows(
   const notes = [...table.notes];
   const { shape, size: width } = network.inputs;
   const { inputs, label } = sortColumns(table, width, options.label, notes);
-  const all = rowRange(testPart ? table.rows - (table.testRows ?? table.rows) : 0, table.rows);
+  const all = chosenRows(table, testPart);
   const rows = usableRows(table, all, { inputs, labels: [] }, missing, notes);
 
   const classes = network.outputs.size;

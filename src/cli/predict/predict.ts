@@ -1,6 +1,5 @@
 /** The work of `axonlab predict`. */
-import { existsSync } from "node:fs";
-import { resolve } from "node:path";
+import { extname } from "node:path";
 import type { BackendName } from "../../backends/select.ts";
 import type { Network } from "../../core/network.ts";
 import { layersOf } from "../../core/neurons.ts";
@@ -14,7 +13,6 @@ import {
   taskOf,
 } from "../../data/preprocessing.ts";
 import { delimitedCell } from "../../data/save.ts";
-import { openSource } from "../../data/source.ts";
 import { sizeOf } from "../../kernels/program.ts";
 import { loadModel } from "../../models/files.ts";
 import type { Model } from "../../models/model.ts";
@@ -25,6 +23,7 @@ import { formatCount } from "../../support/words.ts";
 import { LearnGuider } from "../../training/guider.ts";
 import { predictedClass } from "../../training/metrics.ts";
 import { printNotes, readOptions } from "../data-options.ts";
+import { checkOutput } from "../output.ts";
 import { describeScores, scoreOutputs } from "../train/scores.ts";
 import { readPlainRows } from "./plain-rows.ts";
 
@@ -121,19 +120,15 @@ function readRows(
   return applyPreprocessing(preprocessing, path, options);
 }
 
-/** Earlier predictions are replaced without asking; anything else is not. */
-async function checkOut(out: string, inputs: readonly string[], force: boolean): Promise<void> {
-  if (inputs.some((input) => resolve(input) === resolve(out)))
-    throw new InputError(`${out} is being read, and would be replaced; choose another name`);
-  if (force || !existsSync(out)) return;
-  const { head } = await openSource(out);
-  if (!/^row[,\t]prediction\b/.test(head.toString("latin1", 0, 20)))
-    throw new InputError(`${out} exists already; --force replaces it`);
+async function checkOut(out: string, reads: readonly string[], force?: boolean): Promise<void> {
+  if (!/^(|\.csv|\.tsv|\.txt)$/i.test(extname(out)))
+    throw new InputError(`--out writes a table as text, so its name must end in .csv or .tsv, but is ${out}`);
+  await checkOutput(out, { reads, force, own: /^row[,\t]prediction\b/ });
 }
 
 export async function predict(modelPath: string, path: string, flags: PredictFlags): Promise<void> {
   const { out, backend = (await readConfig()).backend } = flags;
-  if (out !== undefined) await checkOut(out, [modelPath, path], flags.force ?? false);
+  if (out !== undefined) await checkOut(out, [modelPath, path], flags.force);
   const model = await loadModel(modelPath);
   const columns = columnsOf(model, flags);
   const { data, sourceRows, notes } = await readRows(model, path, flags);

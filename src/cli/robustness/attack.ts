@@ -5,23 +5,19 @@ import { significant } from "../../analysis/words.ts";
 import type { Attack, Gradient } from "../../attacks/attack.ts";
 import { adaptiveAttacks } from "../../attacks/methods/adaptive.ts";
 import { apgd } from "../../attacks/methods/apgd.ts";
-import { randomNoise, transfer } from "../../attacks/methods/baselines.ts";
+import { randomNoise, transferAttack } from "../../attacks/methods/baselines.ts";
 import { carliniWagner } from "../../attacks/methods/carlini-wagner.ts";
 import { bim, fgsm, pgd } from "../../attacks/methods/pgd.ts";
-import { square } from "../../attacks/methods/square.ts";
+import { squareAttack } from "../../attacks/methods/square.ts";
 import type { Norm } from "../../attacks/norms.ts";
 import { type AttackResult, countStatus, runAttack } from "../../attacks/run.ts";
-import { flattenRows, pickRows } from "../../core/dataset.ts";
-import { savePng } from "../../data/images/png.ts";
-import { saveData, savedKind } from "../../data/save.ts";
-import { sizeOf } from "../../kernels/program.ts";
 import { loadModel } from "../../models/files.ts";
 import { InputError } from "../../support/errors.ts";
 import { plural } from "../../support/words.ts";
 import { LearnGuider } from "../../training/guider.ts";
 import type { AttackName } from "../commands/attack.ts";
 import type { SubjectFlags } from "./flags.ts";
-import { adversarialGrid, firstFound, tileShape } from "./pictures.ts";
+import { checkFoundOutput, saveFound } from "./found.ts";
 import { boxAsJson, describeBox, percentText, progressLines, type Subject, withSubject } from "./subject.ts";
 
 export interface AttackFlags extends SubjectFlags {
@@ -33,6 +29,7 @@ export interface AttackFlags extends SubjectFlags {
   readonly gradient?: Gradient;
   readonly target?: string;
   readonly from?: string;
+  readonly force?: boolean;
 }
 
 const TUNING = ["steps", "restarts", "gradient"] as const;
@@ -49,7 +46,7 @@ const ATTACKS: Record<AttackName, [takes: readonly string[], make: (tuning: Tuni
   apgd: [TUNING, apgd],
   "apgd-dlr": [TUNING, (tuning) => apgd({ ...tuning, loss: "dlr", rivals: 9 })],
   cw: [["steps", "gradient"], carliniWagner],
-  square: [["steps", "restarts"], ({ steps, restarts }) => square({ queries: steps, restarts })],
+  square: [["steps", "restarts"], ({ steps, restarts }) => squareAttack({ queries: steps, restarts })],
   noise: [["steps"], ({ steps }) => randomNoise({ samples: steps })],
 };
 
@@ -69,27 +66,6 @@ function classNamed({ data, guider }: Subject, name: string): number {
   );
 }
 
-function checkOut(out: string, subject: Subject): void {
-  const kind = savedKind(out);
-  if (!kind || kind === "folder")
-    throw new InputError(`--out must end in .png, .csv, .tsv or .npy, but is ${out}`);
-  if (kind === "png" && !tileShape(subject))
-    throw new InputError(`the examples are no pictures, so ${out} cannot show them`);
-}
-
-async function save(out: string, subject: Subject, { examples }: AttackResult): Promise<string> {
-  const rows = [...examples.keys()].filter((row) => examples[row].status === "found");
-  if (rows.length === 0) return `Nothing was found, so ${out} was not written`;
-  const grid = savedKind(out) === "png" && adversarialGrid(subject, firstFound(examples));
-  if (grid) await savePng(out, grid);
-  else {
-    const found = examples.flatMap((own) => (own.status === "found" ? [own.adversarial] : []));
-    const inputs = flattenRows("examples", found, sizeOf(subject.data.shape));
-    await saveData(out, { ...pickRows(subject.data, rows), inputs, scale: 1 });
-  }
-  return `Wrote ${out}`;
-}
-
 function report(
   subject: Subject,
   flags: AttackFlags,
@@ -103,13 +79,14 @@ function report(
   );
   const distances = examples.flatMap((own) => (own.status === "found" ? [own.distance] : []));
   const medianDistance = found > 0 ? quantile(sorted(distances), 0.5) : null;
-  const { attack, target } = flags;
+  const { attack, target, from } = flags;
   if (flags.json) {
     const figures = { found, notFound, alreadyWrong, accuracy, successRate, medianDistance };
     const brief = examples.map((own) => ({ ...own, adversarial: undefined }));
     const setting = {
       attack,
       target,
+      from,
       norm: threat.norm,
       eps: threat.eps ?? null,
       units,
@@ -125,7 +102,7 @@ function report(
   ] as const;
   return [
     wrap(
-      `${attack} on ${model}, ${plural(data.rows, "example")} of ${source}${target === undefined ? "" : `, towards ${target}`}`,
+      `${attack} on ${from === undefined ? model : `${from}, transferred to ${model}`}, ${plural(data.rows, "example")} of ${source}${target === undefined ? "" : `, towards ${target}`}`,
     ),
     wrap(`${limit} ${threat.norm === "linf" ? "L∞" : "L2"}, in ${units}; ${describeBox(box)}.`),
     "",
@@ -149,19 +126,19 @@ export async function attackModel(path: string, flags: AttackFlags): Promise<voi
   const { eps = flags.attack === "cw" ? undefined : USUAL_EPS[norm] } = flags;
   await withSubject(path, flags, async (subject) => {
     const { guider, data, box } = subject;
-    if (out !== undefined) checkOut(out, subject);
+    if (out !== undefined) await checkFoundOutput(out, subject, flags);
     const targets =
       target === undefined ? undefined : new Int32Array(data.rows).fill(classNamed(subject, target));
     const backend = guider.backend as SubjectFlags["backend"];
     const other =
       from === undefined ? undefined : await LearnGuider.create((await loadModel(from)).network, { backend });
     try {
-      const attacks = other ? chosen.map((attack) => transfer(other, attack)) : chosen;
+      const attacks = other ? chosen.map((attack) => transferAttack(other, attack)) : chosen;
       const line = progressLines();
       const onProgress = (name: string, standing: number): void => line(`${name}: ${standing} still stand`);
       const result = await runAttack(guider, data, attacks, { eps, norm, box, targets, onProgress });
       console.log(report(subject, flags, { norm, eps }, result));
-      if (out !== undefined) console.error(await save(out, subject, result));
+      if (out !== undefined) console.error(await saveFound(out, subject, result));
     } finally {
       other?.dispose();
     }

@@ -3,6 +3,7 @@ import { wrap } from "../../analysis/tables/table.ts";
 import { audit } from "../../attacks/audit/audit.ts";
 import { InputError } from "../../support/errors.ts";
 import { writeAtomically } from "../../support/files.ts";
+import { checkOutput } from "../output.ts";
 import { auditJson, auditText } from "./audit-text.ts";
 import type { SubjectFlags } from "./flags.ts";
 import { progressLines, withSubject } from "./subject.ts";
@@ -18,6 +19,7 @@ export async function auditModel(path: string, flags: AuditFlags): Promise<void>
   if (out !== undefined && !/\.html?$/i.test(out)) {
     throw new InputError(`--out writes a page, so its name must end in .html, but is ${out}`);
   }
+  if (out !== undefined) await checkOutput(out, { force: true });
   await withSubject(path, flags, async (subject) => {
     const { guider, data, box } = subject;
     const result = await audit(guider, data, {

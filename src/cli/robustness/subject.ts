@@ -2,7 +2,7 @@
 import type { Box } from "../../attacks/box.ts";
 import { type Dataset, sliceRows } from "../../core/dataset.ts";
 import { applyPreprocessing } from "../../data/load.ts";
-import { inputUnits, type MissingPolicy, taskOf } from "../../data/preprocessing.ts";
+import { inputUnits, type MissingPolicy, type Preprocessing, taskOf } from "../../data/preprocessing.ts";
 import { loadUnscaled } from "../../data/unscaled.ts";
 import { sizeOf } from "../../kernels/program.ts";
 import { loadModel } from "../../models/files.ts";
@@ -20,6 +20,7 @@ export interface Subject {
   readonly source: string;
   readonly guider: LearnGuider;
   readonly data: Dataset;
+  readonly preprocessing?: Preprocessing;
   /** What a budget is measured in. */
   readonly units: string;
   readonly box: Box;
@@ -31,7 +32,12 @@ async function readExamples(
   flags: SubjectFlags & { readonly missing?: MissingPolicy },
 ): Promise<{ data: Dataset; notes: readonly string[]; units: string; box?: Box }> {
   if (preprocessing) {
-    const options = { ...readOptions(flags), missing: flags.missing, requireLabels: true, testPart: true };
+    const options = {
+      ...readOptions(flags),
+      missing: flags.missing,
+      requireLabels: true,
+      testPart: "if-any",
+    } as const;
     return { ...(await applyPreprocessing(preprocessing, source, options)), ...inputUnits(preprocessing) };
   }
   const loaded = await loadUnscaled(source, { ...readOptions(flags), label: flags.label });
@@ -73,6 +79,7 @@ export async function withSubject(
       source,
       guider,
       data: sliceRows(data, 0, limit),
+      preprocessing,
       units,
       box: flags.box ?? box,
     });

@@ -12,7 +12,8 @@ import { MODELS_FOLDER, modelName } from "../../study/study-log.ts";
 import { InputError } from "../../support/errors.ts";
 import type { EpochRecord } from "../../training/fit.ts";
 import { loadOptions, printNotes } from "../data-options.ts";
-import { checkWritable, isModelPath, writeModel } from "../model-output.ts";
+import { isModelPath, writeModel } from "../model-output.ts";
+import { checkOutput } from "../output.ts";
 import { runAndReport } from "../study.ts";
 import type { StudyFlags } from "../study-flags.ts";
 import { buildNetwork, type Parts, scoredPart, type TrainArguments, trainOnce } from "./experiment.ts";
@@ -43,6 +44,8 @@ interface Job {
   readonly args: TrainArguments;
 }
 
+/** Names that are surely not meant for a study's folder. */
+const OTHER_FILES = /\.(bin|ckpt|csv|h5|json|keras|np[yz]|pkl|pth?|tsv)$/i;
 const SEEDS_TO_COMPARE = 10;
 const MILLISECONDS_BETWEEN_LINES = 1000;
 
@@ -137,6 +140,8 @@ async function trainAsStudy(job: Job, seeds: number, flags: TrainFlags): Promise
 export async function train(path: string, flags: TrainFlags): Promise<void> {
   const neurons = neuronsOf(flags);
   const { out, seeds = neurons.length > 1 ? SEEDS_TO_COMPARE : 1 } = flags;
+  if (out !== undefined && OTHER_FILES.test(out))
+    throw new InputError(`--out must be a folder, or end in .safetensors or .onnx, but is ${out}`);
   if (out === undefined || !isModelPath(out))
     return trainAsStudy(await prepare(path, neurons, flags), seeds, flags);
   const runs = neurons.length * seeds;
@@ -144,6 +149,6 @@ export async function train(path: string, flags: TrainFlags): Promise<void> {
     throw new InputError(`${out} can hold one model, but there are ${runs} runs; give --out a folder`);
   if (flags.timeout !== undefined)
     throw new InputError("--timeout is for the runs of a study; for one model use --time-limit");
-  await checkWritable(out);
+  await checkOutput(out, { reads: [path], force: true });
   return trainIntoFile(await prepare(path, neurons, flags), out, flags);
 }

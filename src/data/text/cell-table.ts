@@ -18,6 +18,8 @@ export interface Cells {
   batches(asNumbers: boolean): AsyncIterable<Row[] | NumberBlock>;
 }
 
+const MOST_ALTERATIONS_NOTED = 3;
+
 type Filled = Pick<Table, "rows" | "columns" | "lines" | "notes">;
 
 export async function fillColumns(
@@ -55,6 +57,8 @@ export async function fillColumns(
 
   const notes: string[] = [];
   const columns = readers.map((reader) => reader.finish(rows, notes));
+  const alterations = readers.flatMap((reader, i) => (columns[i] && reader.alteration) ?? []);
+  notes.push(...alterations.slice(0, MOST_ALTERATIONS_NOTED));
   const mixed = new Set(used.filter((_, i) => columns[i] === undefined));
   if (mixed.size === 0) return { rows, columns: columns as Column[], lines: lines.finish(rows), notes };
   const settled = plans.map((plan, i): ColumnPlan => (mixed.has(i) ? { ...plan, type: "category" } : plan));

@@ -36,12 +36,19 @@ interface Word {
   count: number;
 }
 
+/** Whether a whole number loses leading zeros, or digits that a double does not have. */
+function isAltered(cell: string, value: number): boolean {
+  const isSuspect = (cell.length > 1 && cell[0] === "0") || value > Number.MAX_SAFE_INTEGER;
+  return isSuspect && /^\d+$/.test(cell) && String(value) !== cell;
+}
+
 export class ColumnReader {
   readonly #plan: ColumnPlan;
   readonly #rules: CellRules;
   readonly #numbers = new NumberList();
   #numberCount = 0;
   #currency?: string;
+  #alteration?: string;
   // Made at the first word, since a table can have many thousands of columns without any.
   #words?: Map<string, Word>;
   #codes?: NumberList;
@@ -57,6 +64,7 @@ export class ColumnReader {
     this.#numbers.set(row, value);
     if (!Number.isNaN(value)) {
       this.#numberCount++;
+      if (!this.#alteration && isAltered(cell, value)) this.#noteAlteration(cell, value, line);
       return;
     }
     const word = known ?? this.#newWord(cell, line);
@@ -69,6 +77,16 @@ export class ColumnReader {
     const numbers = this.#numbers;
     for (let i = 0; i < rows; i++) numbers.set(firstRow + i, values[i * stride + column]);
     this.#numberCount += rows;
+  }
+
+  /** A note on the first cell that may be a code, and that a number does not keep. */
+  get alteration(): string | undefined {
+    return this.#plan.type ? undefined : this.#alteration;
+  }
+
+  #noteAlteration(cell: string, value: number, line: number): void {
+    const column = quote(this.#plan.name);
+    this.#alteration = `line ${line}: ${quote(cell)} in the column ${column} is read as the number ${value}; --categorical keeps the text`;
   }
 
   #parse(cell: string): number {

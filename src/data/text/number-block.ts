@@ -50,6 +50,9 @@ function scan(
       else break;
     }
     const end = at;
+    // The column's reader has a word to say about a code such as 007.
+    const isPadded = text[start] === ZERO && digits > 1;
+    if (point < 0 && plain && (isPadded || digits > EXACT_DIGITS)) return 0;
     if (digits === 0 || quoted !== (code === QUOTE)) return 0;
     if (quoted) code = text[++at];
     if (code !== delimiter && code !== NEWLINE) return 0;

@@ -1,11 +1,13 @@
 /** A worker's side of a study's terms: it does a job only if its row would be comparable. */
+
 import { type BackendName, selectBackend } from "../../backends/select.ts";
 import { InputError } from "../../support/errors.ts";
+import { DATA_SETTING } from "../../support/study-files.ts";
 import type { LoadedExperiment } from "../catalog.ts";
 import { packageVersion } from "../installation.ts";
 import { localRunner, type Resources } from "../local-runner.ts";
 import type { Runner } from "../runner.ts";
-import { DATA_SETTING, type Settings } from "../settings.ts";
+import type { Settings } from "../settings.ts";
 import { loadSharedData } from "../shared-data.ts";
 import type { Terms } from "./messages.ts";
 

@@ -41,9 +41,9 @@ export async function compileTrainer(
     const full = await compile(batchSize);
     const short = steps > fullSteps ? await compile(data.rows % batchSize) : undefined;
     return {
-      begin(rows: Int32Array): void {
+      begin(rows: Int32Array, done: number): void {
         builder.write(order, rows);
-        builder.seedRandom(randomKey(settings));
+        builder.seedRandom(randomKey({ seed: settings.seed, clock: { steps: settings.clock.steps - done } }));
       },
       async run(first: number, count: number): Promise<void> {
         const end = first + count;

@@ -64,7 +64,7 @@ export class Wiring {
     states: ReadonlyMap<Weights, WeightState>,
     adaptKind: (kind: NeuronKind) => NeuronKind = (kind) => kind,
   ) {
-    const edges = network.connections.reduce((sum, { size, removed }) => sum + size - removed.size, 0);
+    const edges = network.allConnections.reduce((sum, { size, removed }) => sum + size - removed.size, 0);
     if (edges > MOST_EDGES) {
       throw new InputError(
         `the network is too large to be walked edge by edge: it has ${edges} edges, and the limit is ${MOST_EDGES}`,
@@ -75,7 +75,7 @@ export class Wiring {
       this.arrays.set(handle, { handle, ...copyState(state), edges: 0 });
     }
     for (const layer of this.order) this.#addCells(layer, adaptKind);
-    for (const connection of network.connections) {
+    for (const connection of network.allConnections) {
       forEachEdge(connection, (edge, from, to) => {
         const { weights, index } = connection.slotOf(edge);
         const array = this.arrayOf(weights);

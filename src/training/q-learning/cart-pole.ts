@@ -1,7 +1,7 @@
 /** The pole-balancing task of Barto, Sutton and Anderson (1983), with the constants of Gym's CartPole. */
 import type { Random } from "../../core/random.ts";
 import { checkInteger, checkKeys } from "../../support/checks.ts";
-import type { Environment, Outcome } from "./environment.ts";
+import type { ActionResult, Environment } from "./environment.ts";
 
 const GRAVITY = 9.8;
 const POLE_MASS = 0.1;
@@ -28,7 +28,7 @@ export function cartPole(options: { readonly limit?: number } = {}): Environment
       state = state.map(() => random.uniform(-0.05, 0.05));
       return state;
     },
-    step(action: number): Outcome {
+    step(action: number): ActionResult {
       const [, speed, angle, spin] = state;
       const [sin, cos] = [Math.sin(angle), Math.cos(angle)];
       const push = ((action === 1 ? FORCE : -FORCE) + POLE_MASS * HALF_LENGTH * spin ** 2 * sin) / TOTAL_MASS;

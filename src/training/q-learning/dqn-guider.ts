@@ -3,11 +3,11 @@ import type { Network } from "../../core/network.ts";
 import type { Schedule } from "../../core/params.ts";
 import { Random } from "../../core/random.ts";
 import { checkInteger, checkKeys, checkNumber } from "../../support/checks.ts";
-import { InputError } from "../../support/errors.ts";
+import { InputError, RunError } from "../../support/errors.ts";
 import { LearnGuider } from "../guider.ts";
-import type { GuiderOptions } from "../guider-options.ts";
+import { GUIDER_OPTIONS, type GuiderOptions } from "../guider-options.ts";
 import { huber } from "../losses.ts";
-import { predictedClass } from "../metrics.ts";
+import { NO_CLASS, predictedClass } from "../metrics.ts";
 import { adam } from "../optimizers.ts";
 import type { Environment } from "./environment.ts";
 
@@ -39,7 +39,15 @@ interface Transition {
   readonly terminal: boolean;
 }
 
+function bestAction(values: Float32Array): number {
+  const action = predictedClass(values);
+  if (action === NO_CLASS) throw new RunError("the network gives NaN as the value of an action");
+  return action;
+}
+
 function splitOptions(options: DqnOptions): [Rules, GuiderOptions] {
+  const own = ["discount", "epsilon", "replaySize", "batchSize", "warmUp", "targetEvery", "double"];
+  checkKeys("DqnGuider", options, [...own, ...GUIDER_OPTIONS]);
   const { discount = 0.99, epsilon = 0.1, replaySize = 50_000, batchSize = 32, ...others } = options;
   const { warmUp = 500, targetEvery = 200, double = true, ...guider } = others;
   checkNumber("discount", discount, 0, 1);
@@ -83,7 +91,7 @@ export class DqnGuider {
 
   /** The action with the highest value. */
   async act(observation: ArrayLike<number>): Promise<number> {
-    return predictedClass((await this.guider.predict([observation]))[0]);
+    return bestAction((await this.guider.predict([observation]))[0]);
   }
 
   /** Plays `episodes` (1) with ε-greedy actions and a training step after each action. Returns each one's return. */
@@ -151,7 +159,7 @@ export class DqnGuider {
     const later = await this.#target.predict(afters);
     // The other actions' targets are the network's own values, which makes their errors 0.
     const targets = batch.map(({ action, reward, terminal }, i) => {
-      const next = predictedClass(double ? own[batchSize + i] : later[i]);
+      const next = bestAction(double ? own[batchSize + i] : later[i]);
       return own[i].with(action, terminal ? reward : reward + discount * later[i][next]);
     });
     await this.guider.learn(befores, targets);

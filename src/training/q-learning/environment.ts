@@ -1,7 +1,7 @@
 import type { Random } from "../../core/random.ts";
 
 /** What an action led to. */
-export interface Outcome {
+export interface ActionResult {
   readonly observation: ArrayLike<number>;
   readonly reward: number;
   /** `"terminal"` if nothing follows this state; `"limit"` if the episode was only cut short. */
@@ -13,5 +13,5 @@ export interface Environment {
   readonly actions: number;
   /** Starts an episode, and returns its first observation. All chance should come from `random`. */
   reset(random: Random): ArrayLike<number>;
-  step(action: number, random: Random): Outcome;
+  step(action: number, random: Random): ActionResult;
 }

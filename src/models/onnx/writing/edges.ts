@@ -33,7 +33,7 @@ interface Block {
 }
 
 function visitEdges({ network, read }: SumContext, layer: Layer, visit: Visitor): void {
-  for (const connection of network.connections) {
+  for (const connection of network.allConnections) {
     if (!layersOf(connection.to).includes(layer)) continue;
     forEachEdge(connection, (edge, from, to) => {
       if (to.layer !== layer) return;
