@@ -5,7 +5,7 @@ import { foldEstimate } from "./fold-tiling.ts";
 import type { Target } from "./ir.ts";
 import { mapEstimate } from "./map-tiling.ts";
 import { CACHED_FLOATS, factorsOf, footprintOf, isContiguous, movesAlong, type Nest } from "./nest.ts";
-import { detached, inPasses, packed } from "./rewrite.ts";
+import { detached, inPasses, packed, turned } from "./rewrite.ts";
 import { type SparseAxes, sparseAxesOf, sparseCycles, sparsePassCount } from "./sparse.ts";
 
 /** It names no buffer, so nests with one signature share it. */
@@ -15,6 +15,8 @@ export interface Plan {
   readonly detaches: boolean;
   /** Set if the zeros of the first factor are skipped. */
   readonly sparse?: SparseAxes;
+  /** Set if that factor is transposed first, so that its terms can be gathered rather than scattered. */
+  readonly turns?: boolean;
   /** Set if a dense product takes several passes: the steps of the first inner axis in each. */
   readonly passLength?: number;
   readonly cycles: number;
@@ -45,6 +47,10 @@ function passLengthOf(target: Target, nest: Nest, laneAxis: number): number | un
   return Math.ceil(sizes[rank] / Math.ceil(sizes[rank] / longest));
 }
 
+function mapCycles(target: Target, map: Nest): number {
+  return mapEstimate(target, map).cycles + CYCLES_PER_STAGE;
+}
+
 /** The plans with one lane axis, given an estimate for the fold without its epilogue. */
 function plansAlong(
   target: Target,
@@ -52,17 +58,16 @@ function plansAlong(
   laneAxis: number,
   foldCycles: (main: Nest) => number,
 ): Plan[] {
-  const mapCycles = (map: Nest): number => mapEstimate(target, map).cycles + CYCLES_PER_STAGE;
   const [fold, epilogue] = detached(nest, laneAxis);
   const endings = [
     { detaches: false, cycles: epilogueCycles(target, nest, laneAxis) },
-    { detaches: true, cycles: epilogueCycles(target, fold, laneAxis) + mapCycles(epilogue) },
+    { detaches: true, cycles: epilogueCycles(target, fold, laneAxis) + mapCycles(target, epilogue) },
   ];
   const packing = packed(nest, laneAxis);
   return (packing.length > 1 ? [[nest], packing] : [[nest]]).flatMap((nests) => {
     const folding = nests
       .slice(0, -1)
-      .reduce((total, copy) => total + mapCycles(copy), foldCycles(nests[nests.length - 1]));
+      .reduce((total, copy) => total + mapCycles(target, copy), foldCycles(nests[nests.length - 1]));
     return endings.map(({ detaches, cycles }) => ({
       laneAxis,
       packs: nests.length > 1,
@@ -80,7 +85,12 @@ function sparsePlans(target: Target, nest: Nest, density: number): Plan[] {
       ? sparseCycles(target, main, sparse, density) + CYCLES_PER_STAGE
       : Infinity;
   const plans = plansAlong(target, nest, sparse.column, foldCycles).map((plan) => ({ ...plan, sparse }));
-  return plans.filter((plan) => plan.detaches || sparsePassCount(nest, sparse) === 1);
+  const direct = plans.filter((plan) => plan.detaches || sparsePassCount(nest, sparse) === 1);
+  if (sparse.line === sparse.row) return direct;
+  const [copy, product] = turned(nest);
+  const copying = mapCycles(target, copy);
+  const gathered = sparsePlans(target, product, density);
+  return [...direct, ...gathered.map((plan) => ({ ...plan, turns: true, cycles: plan.cycles + copying }))];
 }
 
 /** `density` is the share of a product's first factor that is not zero, if it is known. */
@@ -96,8 +106,9 @@ export function choosePlan(target: Target, nest: Nest, density?: number): Plan {
 }
 
 /** The nests that carry out a plan, in order. The maps among them are free to choose their own lane axis. */
-export function carryOut(nest: Nest, { laneAxis, packs, detaches, passLength }: Plan): Nest[] {
-  const nests = packs ? packed(nest, laneAxis) : [nest];
+export function carryOut(nest: Nest, { laneAxis, turns, packs, detaches, passLength }: Plan): Nest[] {
+  const nests = turns ? turned(nest) : [nest];
+  if (packs) nests.push(...packed(nests.pop() as Nest, laneAxis));
   if (!detaches) return nests;
   const [fold, epilogue] = detached(nests.pop() as Nest, laneAxis);
   return [...nests, ...(passLength === undefined ? [fold] : inPasses(fold, passLength)), epilogue];

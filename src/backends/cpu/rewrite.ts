@@ -54,21 +54,35 @@ export function crowds(factor: Operand, { sizes, rank }: Nest): boolean {
   );
 }
 
-/** Copies the factors that crowd or do not lie along `laneAxis` so that they do. The product comes last. */
-export function packed(nest: Nest, laneAxis: number): Nest[] {
+/** Copies each factor for which `axisFor` names an axis, so that it lies along that. The product comes last. */
+function withCopies(nest: Nest, axisFor: (factor: View, index: number) => number | undefined): Nest[] {
   const { fold, sizes } = nest;
   if (!fold?.isMatmul) return [nest];
   const copies: Nest[] = [];
-  const operands = fold.term.operands.map((operand) => {
-    if (!isView(operand) || !movesAlong(operand, laneAxis)) return operand;
-    if (isContiguous(operand, laneAxis) && !crowds(operand, nest)) return operand;
-    if (pointsOf(operand, sizes) > Math.max(operand.buffer.length, LARGEST_EXPANSION)) return operand;
+  const operands = fold.term.operands.map((operand, index) => {
+    const last = isView(operand) ? axisFor(operand, index) : undefined;
+    if (last === undefined) return operand;
     const axes = range(0, sizes.length).filter((axis) => movesAlong(operand, axis));
-    const copy = temporary(sizes, lastOf(axes, laneAxis));
+    const copy = temporary(sizes, lastOf(axes, last));
     copies.push(copying(operand, copy, sizes));
     return copy;
   });
   return [...copies, { ...nest, fold: { ...fold, term: { ...fold.term, operands } } }];
+}
+
+/** Copies the factors that crowd or do not lie along `laneAxis` so that they do. */
+export function packed(nest: Nest, laneAxis: number): Nest[] {
+  return withCopies(nest, (factor) => {
+    if (!movesAlong(factor, laneAxis)) return undefined;
+    if (isContiguous(factor, laneAxis) && !crowds(factor, nest)) return undefined;
+    const fits = pointsOf(factor, nest.sizes) <= Math.max(factor.buffer.length, LARGEST_EXPANSION);
+    return fits ? laneAxis : undefined;
+  });
+}
+
+/** Copies the first factor so that it lies along the first inner axis. */
+export function turned(nest: Nest): Nest[] {
+  return withCopies(nest, (_, index) => (index === 0 ? nest.rank : undefined));
 }
 
 /** A fold that only stores its accumulator, with `laneAxis` contiguous, and a map that does the epilogue. */

@@ -49,12 +49,13 @@ export interface SparsePass {
 const BLOCK = 16;
 /** Larger tiles leave the first-level cache, but have fewer short loops whose end is mispredicted. */
 const SCATTERED_FLOATS = 13_000;
-
+/** Most of this much stays in the first-level cache. */
+const PANEL_FLOATS = 16_384;
 const SHORTEST_PASS = 128;
 /** This many independent sums keep the multipliers busy. */
 const CHAINS = 8;
 /** Each vector of a term is loaded from memory, and a line ends in a mispredicted branch or two. */
-const CYCLES_PER_VECTOR = 1.1;
+const CYCLES_PER_VECTOR = { gathered: 1.1, scattered: 1.3 };
 const CYCLES_PER_LINE = 40;
 
 /** Undefined unless the nest is a plain matrix product whose first factor lies along one of its axes. */
@@ -119,7 +120,7 @@ function evenShare(size: number, most: number, unit = 1): number {
   return Math.ceil(units / Math.ceil(units / Math.max(Math.floor(most / unit), 1)));
 }
 
-export function sparseTiling({ lanes }: Target, { sizes }: Nest, axes: SparseAxes): Tiling {
+export function sparseTiling({ lanes, prefetches }: Target, { sizes }: Nest, axes: SparseAxes): Tiling {
   const { row, column } = axes;
   const vectors = evenShare(sizes[column], CHAINS * lanes, lanes);
   const gathered = 2 * vectors <= CHAINS ? 2 : 1;
@@ -127,7 +128,10 @@ export function sparseTiling({ lanes }: Target, { sizes }: Nest, axes: SparseAxe
   const extents: number[] = [];
   extents[row] = Math.min(sizes[row], axes.line === row ? gathered : scattered);
   extents[column] = Math.min(sizes[column], vectors * lanes);
-  return { laneAxis: column, extents, order: [row, column] };
+  // Going down the columns reuses a panel of the second factor, but walks the result in steps that need prefetching.
+  const keepsPanel =
+    prefetches && axes.line === row && sizes[axes.position] * extents[column] <= PANEL_FLOATS;
+  return { laneAxis: column, extents, order: keepsPanel ? [column, row] : [row, column] };
 }
 
 export function listingCycles({ lanes }: Target, { sizes: [lines, positions] }: Lines): number {
@@ -139,7 +143,8 @@ export function sparseCycles(target: Target, nest: Nest, axes: SparseAxes, densi
   const lines = linesOf(nest, axes);
   const [lineCount, positions] = lines.sizes;
   const vectors = Math.ceil(nest.sizes[axes.column] / target.lanes);
-  const perLine = density * positions * (1 + CYCLES_PER_VECTOR * vectors) + CYCLES_PER_LINE;
+  const perVector = CYCLES_PER_VECTOR[axes.line === axes.row ? "gathered" : "scattered"];
+  const perLine = density * positions * (1 + perVector * vectors) + CYCLES_PER_LINE;
   return listingCycles(target, lines) + lineCount * perLine;
 }
 
