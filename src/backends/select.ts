@@ -3,6 +3,7 @@ import { getEnvironmentData, setEnvironmentData } from "node:worker_threads";
 import type { Backend } from "../kernels/backend.ts";
 import { InputError, messageOf } from "../support/errors.ts";
 import type { Load } from "./race.ts";
+import type { Adapter } from "./webgpu/adapter.ts";
 
 export const BACKEND_NAMES = ["auto", "wasm", "native", "webgpu", "reference"] as const;
 /** A back end, or `auto` for the fastest that works here. */
@@ -39,9 +40,12 @@ async function loadWebGpu(): Promise<Backend> {
   return (await import("./webgpu/backend.ts")).loadWebGpuBackend();
 }
 
+export async function findRealGpu(): Promise<Adapter | undefined> {
+  return (await import("./webgpu/adapter.ts")).findRealGpu();
+}
+
 /** The best CPU back end, unless a real GPU proves faster for this load. */
 async function loadFastest(load: Load): Promise<Backend> {
-  const { findRealGpu } = await import("./webgpu/adapter.ts");
   const [cpu, adapter] = await Promise.all([loadNative().catch(fallBack), findRealGpu()]);
   if (!adapter) return cpu;
   try {
@@ -51,6 +55,12 @@ async function loadFastest(load: Load): Promise<Backend> {
     tellOnce(GPU_FAULT_TOLD, `Not using the GPU, because ${messageOf(error)}.`);
     return cpu;
   }
+}
+
+/** Loads the CPU back end that `name` will probably mean, in silence: a fault shows again when it is selected. */
+export async function preloadBackend(name: BackendName): Promise<void> {
+  if (name === "wasm") await loadWasm();
+  else if (name === "native" || name === "auto") await loadNative().catch(loadWasm);
 }
 
 /** A back end that is named and unavailable is an error; only `auto` falls back, and only it heeds `load`. */

@@ -1,12 +1,12 @@
 /** Runs a study, or continues it: every planned run that its folder does not have yet. */
 import { join } from "node:path";
-import { type BackendName, selectBackend } from "../backends/select.ts";
+import { type BackendName, findRealGpu, preloadBackend, selectBackend } from "../backends/select.ts";
 import type { Backend } from "../kernels/backend.ts";
 import { InputError } from "../support/errors.ts";
 import { MANIFEST_FILE, RUNS_FILE } from "../support/study-files.ts";
 import type { LoadedExperiment } from "./catalog.ts";
 import { removeLeftovers, setAside, settleManifest } from "./folder.ts";
-import { localRunner, type Resources } from "./local-runner.ts";
+import { localRunner, type Resources, shareCores } from "./local-runner.ts";
 import { type FolderLock, lockFolder } from "./lock.ts";
 import { createManifest, readManifest } from "./manifest.ts";
 import { countPlanned, type Plan, plannedJobs, planRuns, type Selection } from "./plan.ts";
@@ -15,6 +15,7 @@ import type { Job, Outcome, Runner } from "./runner.ts";
 import type { Settings } from "./settings.ts";
 import { loadSharedData, type SharedData } from "./shared-data.ts";
 import { StudyLog } from "./study-log.ts";
+import { warmSpareThreads } from "./thread-runner.ts";
 
 export interface StudyOptions extends Selection, Resources {
   readonly folder: string;
@@ -53,8 +54,10 @@ export async function runStudy(
 ): Promise<StudyResult> {
   // What can be refused is refused before the folder is touched.
   const plan = planRuns(loaded, options);
-  if (options.backend !== "auto" && !options.queue) await selectBackend(options.backend);
-  const data = await loadSharedData(loaded.experiment, options.settings);
+  const [data] = await Promise.all([
+    loadSharedData(loaded.experiment, options.settings),
+    options.queue ? undefined : warmUp(plan, options),
+  ]);
 
   const lock = await lockFolder(options.folder);
   try {
@@ -64,6 +67,16 @@ export async function runStudy(
   } finally {
     lock.release();
   }
+}
+
+/** Starts what the runs will need. A back end that is named and unavailable is refused. */
+async function warmUp(plan: Plan, options: StudyOptions): Promise<void> {
+  const { backend } = options;
+  await (backend === "auto" ? preloadBackend(backend) : selectBackend(backend));
+  // Threads that are starting would spoil the CPU's time in its race with a GPU.
+  if (backend === "auto" && (await findRealGpu())) return;
+  // Only now, so that the threads find the native back end's runtime already built.
+  warmSpareThreads(shareCores(options, plan.configurations.length * plan.seeds).workers, backend);
 }
 
 async function runLocked(

@@ -1,6 +1,7 @@
 /** Does runs on worker threads. A thread that crashes or hangs fails its own run alone, and is replaced. */
 import { pathToFileURL } from "node:url";
 import type { Pool } from "workerpool";
+import type { BackendName } from "../backends/select.ts";
 import { InputError, messageOf } from "../support/errors.ts";
 import { plural } from "../support/words.ts";
 import { FROM_SOURCES, ownModule, requirePackage } from "./installation.ts";
@@ -11,29 +12,33 @@ const workerpool = requirePackage<typeof import("workerpool")>("workerpool");
 /** How long a thread gets to end by itself. */
 const GRACE_MS = 100;
 
-let spare: Pool | undefined;
+/** Threads that are loading the library, for a runner that has yet to be created. */
+const spares: Pool[] = [];
+
+function addSpare(): void {
+  const pool = newThread();
+  // A fault shows again when the thread is prepared.
+  pool.exec("loadLibrary", []).catch(() => undefined);
+  spares.push(pool);
+}
 
 /**
- * Does `work` while a thread is already loading the library, for a runner that `work` may create. That takes
- * about as long as loading the experiment and its data, and so need not come after it.
+ * Does `work` with a spare thread. Loading the library takes about as long as loading the experiment, and so
+ * need not come after it.
  */
 export async function withSpareThread<T>(work: () => Promise<T>): Promise<T> {
-  spare ??= newThread();
-  // A fault shows again when the thread is prepared.
-  spare.exec("loadLibrary", []).catch(() => undefined);
+  addSpare();
   try {
     return await work();
   } finally {
-    await takeSpare()
-      ?.terminate(true)
-      .catch(() => undefined);
+    await Promise.all(spares.splice(0).map((pool) => pool.terminate(true).catch(() => undefined)));
   }
 }
 
-function takeSpare(): Pool | undefined {
-  const taken = spare;
-  spare = undefined;
-  return taken;
+/** Inside `withSpareThread`, gets so many threads ready for a back end while the data loads. */
+export function warmSpareThreads(count: number, backend: BackendName): void {
+  while (spares.length > 0 && spares.length < count) addSpare();
+  for (const pool of spares) pool.exec("preloadBackend", [backend]).catch(() => undefined);
 }
 
 /** A pool for each thread, so that each is prepared before a run's time starts, and can be ended alone. */
@@ -52,7 +57,7 @@ export function threadRunner(setup: RunSetup, workers: number): Runner {
   let closed = false;
 
   async function start(): Promise<Pool> {
-    const pool = takeSpare() ?? newThread();
+    const pool = spares.shift() ?? newThread();
     all.add(pool);
     try {
       await pool.exec("prepare", [setup]);

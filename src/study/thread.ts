@@ -1,6 +1,6 @@
 /** The entry point of a worker thread. */
 import { pathToFileURL } from "node:url";
-import { selectBackend } from "../backends/select.ts";
+import { preloadBackend, selectBackend } from "../backends/select.ts";
 import { execute } from "./execute.ts";
 import { ownModule, requirePackage } from "./installation.ts";
 import { instantiate } from "./load.ts";
@@ -12,6 +12,7 @@ requirePackage<typeof import("workerpool")>("workerpool").worker({
   async loadLibrary(): Promise<void> {
     await import(pathToFileURL(ownModule("index")).href);
   },
+  preloadBackend,
   async prepare(setup: RunSetup): Promise<void> {
     const [experiment, backend] = await Promise.all([instantiate(setup.code), selectBackend(setup.backend)]);
     run = (job: Job): Promise<Outcome> => execute(experiment, setup, job, backend);

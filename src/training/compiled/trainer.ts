@@ -39,7 +39,7 @@ export async function compileTrainer(
 
   try {
     const full = await compile(batchSize);
-    const short = steps > fullSteps ? await compile(data.rows % batchSize) : undefined;
+    let short: typeof full | undefined;
     return {
       begin(rows: Int32Array, done: number): void {
         builder.write(order, rows);
@@ -48,7 +48,9 @@ export async function compileTrainer(
       async run(first: number, count: number): Promise<void> {
         const end = first + count;
         if (first < fullSteps) await full(first, Math.min(end, fullSteps) - first);
-        if (end > fullSteps) await short?.(fullSteps, 1);
+        if (end <= fullSteps) return;
+        short ??= await compile(data.rows % batchSize);
+        await short(fullSteps, 1);
       },
       losses: () => builder.read(lossSums),
       dispose: () => builder.dispose(),
