@@ -30,6 +30,7 @@ describeVariants("kernels", (backend, variant) => {
       const upTo = (most) => 1 + layers.random.integer(most);
       layers.dense(upTo(50), upTo(150), upTo(20));
       layers.dense(100 + upTo(400), upTo(40), upTo(20), 0.03);
+      if (seed % 6 === 0) layers.dense(60 + upTo(40), 400 + upTo(100), 100 + upTo(30), 0.2);
       layers.convolution(upTo(4), upTo(8), upTo(20), upTo(5), upTo(70));
       await expect(checkAgainstReference(backend, layers), `seed ${seed}`).resolves.toBeUndefined();
     }

@@ -86,7 +86,7 @@ function sparsePlans(target: Target, nest: Nest, density: number): Plan[] {
       : Infinity;
   const plans = plansAlong(target, nest, sparse.column, foldCycles).map((plan) => ({ ...plan, sparse }));
   const direct = plans.filter((plan) => plan.detaches || sparsePassCount(nest, sparse) === 1);
-  if (sparse.line === sparse.row) return direct;
+  if (sparse.line === sparse.row || !movesAlong(factorsOf(nest)[0], sparse.line)) return direct;
   const [copy, product] = turned(nest);
   const copying = mapCycles(target, copy);
   const gathered = sparsePlans(target, product, density);
