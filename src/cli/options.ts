@@ -14,8 +14,16 @@ export function wholeNumber(least: number): (text: string) => number {
   };
 }
 
+/** A decimal or a fraction, such as 8/255; otherwise NaN. */
+export function numberIn(text: string): number {
+  // `Number` would read an empty text as 0.
+  const [top, bottom = 1, ...more] = text.split("/").map((part) => Number(part.trim() || Number.NaN));
+  return more.length === 0 ? top / bottom : Number.NaN;
+}
+
 export function positiveNumber(text: string): number {
-  if (Number.isFinite(Number(text)) && Number(text) > 0) return Number(text);
+  const value = numberIn(text);
+  if (Number.isFinite(value) && value > 0) return value;
   throw new InvalidArgumentError("It must be a number above 0.");
 }
 

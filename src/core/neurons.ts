@@ -123,6 +123,11 @@ export function layersOf(group: Neurons): Layer[] {
   return group.segments.map((segment) => segment.layer);
 }
 
+/** The layer that a group is, if it is all of one, under any shape. */
+export function wholeLayerOf({ segments: [first, ...more] }: Neurons): Layer | undefined {
+  return more.length === 0 && first.size === first.layer.size ? first.layer : undefined;
+}
+
 /** Whether two groups have a neuron in common. */
 export function overlap(a: Neurons, b: Neurons): boolean {
   return a.segments.some((s) =>

@@ -22,6 +22,8 @@ import { listNames, nameFinder, placeOf, type Table } from "./table.ts";
 import { quote } from "./text/cells.ts";
 
 const BAND = 256;
+/** A mean size of scaled inputs that the training part, where it is at most 1, cannot explain. */
+const FAR_OUT = 10;
 
 function hasGaps({ values }: Column): boolean {
   return !(values instanceof Uint8Array) && values.includes(Number.NaN);
@@ -230,5 +232,10 @@ export function encodeRows(
   if (scaling === "pixels" && sink.into.every((value) => value <= 1.5 / 255)) {
     notes.push(`the pixels of ${table.path} are at most 1, but the model takes them from 0 to 255`);
   }
+  const isFitted = scaling === "standard" || scaling === "range";
+  if (isFitted && sink.into.reduce((sum, value) => sum + Math.abs(value), 0) > FAR_OUT * sink.into.length)
+    notes.push(
+      `the values of ${table.path} lie far outside those of the training part; are they in other units?`,
+    );
   return { ...described, inputs: sink.into };
 }

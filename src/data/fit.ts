@@ -67,15 +67,27 @@ function usedCategories(column: Column): { categories: string[]; counts: number[
   };
 }
 
+/** In fewer rows, a measurement may well differ in all of them, or rise by one. */
+const FEWEST_TELLING_ROWS = 20;
+
+function countsRows({ values, categories }: Column): boolean {
+  return !categories && values.every((value, i) => value === values[0] + i);
+}
+
 /** Why a column would only let the network learn the rows by heart, or the order of a sorted file. */
 function uselessness(whole: Column, training: Column): string | undefined {
   const { name, values } = whole;
   if (training.values.every(Number.isNaN)) return "has no values in the training part";
   if (!whole.categories) {
-    const counts =
-      /^(id|index|row|no\.?|nr\.?|.*[ _.]id)$/.test(nameKey(name)) &&
-      values.every((value, i) => value === values[0] + i);
-    return counts ? "only counts the rows (--numeric keeps it)" : undefined;
+    const isIdentifier = /^(id|.*[ _.]id)$/.test(nameKey(name)) || /\p{Ll}I[dD]$/u.test(name);
+    const isCounter = isIdentifier || /^(index|row|no\.?|nr\.?)$/.test(nameKey(name));
+    if (isCounter && countsRows(whole)) return "only counts the rows (--numeric keeps it)";
+    const isUnique =
+      isIdentifier &&
+      values.length >= FEWEST_TELLING_ROWS &&
+      values.every(Number.isInteger) &&
+      new Set(values).size === values.length;
+    return isUnique ? "only identifies the rows (--numeric keeps it)" : undefined;
   }
   const { counts } = usedCategories(training);
   const rows = counts.reduce((sum, count) => sum + count, 0);
@@ -131,13 +143,22 @@ export function fitPreprocessing(
     const reason = uselessness(input, training);
     if (reason && (!wanted.has(input.name) || training.values.every(Number.isNaN))) {
       notes.push(`the column ${quote(input.name)} is left out: it ${reason}`);
-    } else fitted.set(input.name, fitInput(path, training, scaling, missing));
+      continue;
+    }
+    fitted.set(input.name, fitInput(path, training, scaling, missing));
+    if (table.rows >= FEWEST_TELLING_ROWS && !wanted.has(input.name) && countsRows(input)) {
+      notes.push(
+        `the column ${quote(input.name)} counts the rows; in a sorted file it gives the label away, and --ignore leaves it out`,
+      );
+    }
   }
   const columns = names.map((name): FittedColumn => fitted.get(name) ?? { name, role: "ignored" });
   const inputs = inputsOf({ columns });
   const width = inputs.reduce((sum, input) => sum + widthOf(input), 0);
   if (width === 0) throw new InputError(`${path} has no column to learn from: ${notes.at(-1)}`);
   checkLimit(`the columns of ${path} would make`, width, "inputs", LIMITS.columns);
+  if (roles.inputs.every(({ values }) => values.every((value) => value === values[0])))
+    notes.push("every row has the same inputs, so there is nothing to learn from");
   const intact = width === roles.inputs.length && inputs.length === width;
   const shape = intact ? (picture ?? shapeOf(table, roles.inputs)) : [width];
   return {

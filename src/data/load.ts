@@ -56,6 +56,8 @@ export interface AppliedData {
   readonly data: Dataset;
   /** For each row of `data`, which row of the file's data it is, counted from 0. */
   readonly sourceRows: Int32Array;
+  /** For images, the file of each row that `sourceRows` counts. */
+  readonly files?: readonly string[];
   readonly notes: readonly string[];
 }
 
@@ -122,7 +124,12 @@ async function applyTo(
   noteFills(preprocessing, table, sourceRows, notes);
   const gappy = labels?.some(({ values }) => sourceRows.some((row) => Number.isNaN(values[row])));
   const usable = gappy ? { ...table, columns: columns.inputs } : table;
-  return { data: encodeRows(preprocessing, usable, sourceRows, notes), sourceRows, notes };
+  return {
+    data: encodeRows(preprocessing, usable, sourceRows, notes),
+    sourceRows,
+    files: table.files,
+    notes,
+  };
 }
 
 /**

@@ -62,7 +62,8 @@ function guessLabels(table: Table, notes: string[]): Column[] {
     );
   }
   const first = pixelShape(table, columns.slice(1)) && summarize(columns[0].values).sd > 0;
-  const guess = columns[first ? 0 : columns.length - 1];
+  const last = columns.findLast(({ values }) => !values.every(Number.isNaN));
+  const guess = first || !last ? columns[0] : last;
   notes.push(
     `the ${first ? "first" : "last"} column, ${quote(guess.name)}, is taken as the label; --label names another`,
   );

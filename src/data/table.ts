@@ -33,6 +33,8 @@ export interface Table {
   readonly labels?: readonly string[];
   /** The shape that the other columns make, where the format has one. */
   readonly shape?: readonly number[];
+  /** Set if the file had the shape's first axis last. */
+  readonly hadChannelsLast?: boolean;
   /** So many of the last rows are the data set's own test part. */
   readonly testRows?: number;
   /** Where each row came from. */
@@ -141,7 +143,8 @@ export function tableOfArray(
   checkLimit(`${path} has`, width, "values in each example", LIMITS.columns);
   let planes = transpose(array.values, rows, width);
   let shape = given.length === 2 ? [1, ...given] : given;
-  if (given.length === 3 && !channelAxis && given[2] <= 4 && given[0] > 4) {
+  const hadChannelsLast = given.length === 3 && !channelAxis && given[2] <= 4 && given[0] > 4;
+  if (hadChannelsLast) {
     const [height, across, channels] = given;
     const interleaved = planes;
     planes = planes.map(
@@ -151,7 +154,16 @@ export function tableOfArray(
   }
   const pictured = shape.length > 1;
   const columns = planes.map((values, i) => ({ name: `${pictured ? "pixel" : "column"}${i + 1}`, values }));
-  const table = { path, format, rows, columns, named: false, shape: pictured ? shape : undefined, notes: [] };
+  const table = {
+    path,
+    format,
+    rows,
+    columns,
+    named: false,
+    shape: pictured ? shape : undefined,
+    hadChannelsLast,
+    notes: [],
+  };
   return withLabels(table, labels, "the labels");
 }
 

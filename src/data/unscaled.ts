@@ -3,6 +3,7 @@ import type { Dataset } from "../core/dataset.ts";
 import { InputError } from "../support/errors.ts";
 import { sharedFloats } from "./arrays.ts";
 import { packBytes, usableRows, writeNumbers } from "./encode.ts";
+import { asOutputs, inModelOrder, noteUndividedPixels } from "./foreign.ts";
 import { LIMITS } from "./limits.ts";
 import { readTable } from "./read.ts";
 import { chooseRoles, pixelShape, shapeOf } from "./roles.ts";
@@ -10,12 +11,13 @@ import { chosenRows } from "./split.ts";
 import { placeOf, type ReadOptions, type Table } from "./table.ts";
 import { quote } from "./text/cells.ts";
 
-/** Pixels are divided by 255 and other numbers stay as they are. A label that is a number is its own class. */
+/** Pixels are divided by 255 and other numbers stay as they are. `outputs` are those of a model to match labels to. */
 export function unscaledRows(
   table: Table,
   wanted: Int32Array,
   label: string | undefined,
   notes: string[],
+  outputs?: number,
 ): Dataset {
   const roles = chooseRoles(table, { label, task: "classification" });
   const { inputs } = roles;
@@ -27,7 +29,9 @@ export function unscaledRows(
     );
   }
   const rows = usableRows(table, wanted, roles, "drop", notes);
-  const { values, categories } = roles.labels[0];
+  const classes = outputs === undefined ? roles.labels[0] : asOutputs(table, roles.labels[0], outputs, notes);
+  if (typeof classes === "string") throw new InputError(`${table.path}: ${classes}`);
+  const { values, categories } = classes;
   const labels = rows.map((row) => {
     if (Number.isInteger(values[row]) && values[row] >= 0 && values[row] < LIMITS.categories)
       return values[row];
@@ -48,16 +52,18 @@ export function unscaledRows(
   }
   const sink = { table, rows, into: sharedFloats(rows.length * inputs.length), width: inputs.length };
   for (const [i, input] of inputs.entries()) writeNumbers(sink, i, input, { center: 0, spread: 1 });
+  noteUndividedPixels(table, sink.into, notes);
   return { ...described, shape: shapeOf(table, inputs), inputs: sink.into };
 }
 
 /** The examples to judge a classifier on that has no preprocessing: the set's own test part, or else all rows. */
 export async function loadUnscaled(
   path: string,
+  model: { readonly shape: readonly number[]; readonly outputs: number },
   options: ReadOptions & { label?: string } = {},
 ): Promise<{ data: Dataset; notes: string[] }> {
-  const table = await readTable(path, options);
+  const table = inModelOrder(await readTable(path, options), model.shape);
   const notes = [...table.notes];
   const rows = chosenRows(table, "if-any");
-  return { data: unscaledRows(table, rows, options.label, notes), notes };
+  return { data: unscaledRows(table, rows, options.label, notes, model.outputs), notes };
 }

@@ -35,3 +35,8 @@ export function alignColumns(
     row.map((cell, i) => (isRight(i) ? cell.padStart(widths[i]) : cell.padEnd(widths[i]))),
   );
 }
+
+/** A budget as it was typed, or a fraction such as 8/255 to six digits. */
+export function shortNumber(value: number): string {
+  return String(Number(value.toPrecision(6)));
+}

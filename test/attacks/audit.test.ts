@@ -199,6 +199,8 @@ describe("each sign has its code", () => {
     [{ asked: [trial(0.1, 50, { square: 48, adapted: 48, worst: 48 })] }, []],
     [{ asked: [trial(0.1, 50), trial(0.2, 50)] }, []],
     [{ asked: [trial(0.1, 35, { pgd: 50 })] }, []],
+    // As for a plain net on unbounded inputs, where only PGD's random start is lost.
+    [{ ladder: [trial(0.25, 0), trial(1, 0, { pgd: 12 })] }, []],
     [{ zeroGradients: 5 }, ["zero-gradients"]],
     [{ asked: [trial(0.1, 50, { ...fair, fgsm: 45 })] }, ["one-step-beats-many"]],
     [{ asked: [trial(0.1, 50, { ...fair, square: 45 })] }, ["square-beats-gradients"]],

@@ -126,7 +126,7 @@ test("attack replaces no data unasked, and never its own input", async () => {
 });
 
 test("budgets may be given in several flags", async () => {
-  const { out } = await run("audit", sizes, "--data", table, "--eps", "0.1", "--eps", "0.2,0.3", "--json");
+  const { out } = await run("audit", sizes, "--data", table, "--eps", "0.1", "--eps", "1/5,0.3", "--json");
   expect(JSON.parse(out).budgets.map(({ eps }) => eps)).toEqual([0.1, 0.2, 0.3]);
 });
 

@@ -10,6 +10,7 @@ import {
   predictedClass,
   Random,
   relu,
+  softmax,
 } from "axonlab";
 import { describe, expect, test } from "vitest";
 import { piecesOf } from "../../src/attacks/certify/pieces.ts";
@@ -198,4 +199,15 @@ test("numbers too large for the solver leave an example undecided", async () => 
   expect((await certify(guider, data, { eps: 0.3, exactSeconds: 5 })).examples).toEqual([
     { status: "undecided" },
   ]);
+});
+
+test("a final softmax costs no certificate, however far its inputs can move", async () => {
+  const net = new Network();
+  const scores = net.layer(2, linear());
+  net.connect(net.input(2), scores, { weight: [1000, 0, 0, 1000] });
+  net.output(net.apply(softmax(), scores).reshape([1, 2]));
+  const guider = await LearnGuider.create(net, { backend: "wasm" });
+  const data = dataset({ inputs: [[0.75, 0.25]], labels: [0] });
+  const statusAt = async (eps) => (await certify(guider, data, { eps })).examples[0].status;
+  expect([await statusAt(0.24), await statusAt(0.26)]).toEqual(["certified", "undecided"]);
 });

@@ -181,12 +181,13 @@ describe("applying", () => {
   });
 
   test("a model with no preprocessing gets the numbers as they are", async () => {
-    const { data } = await loadUnscaled(file("x,z,label\n0.5,-3,7\n1,2,4\n"));
+    const model = { shape: [2], outputs: 8 };
+    const { data } = await loadUnscaled(file("x,z,label\n0.5,-3,7\n1,2,4\n"), model);
     expect([inputs(data), [...(data.labels ?? [])]]).toEqual([
       [0.5, -3, 1, 2],
       [7, 4],
     ]);
-    await expectRefusal(loadUnscaled(FLOWERS), /"colour" holds words/);
+    await expectRefusal(loadUnscaled(FLOWERS, model), /"colour" holds words/);
   });
 });
 
@@ -233,5 +234,40 @@ describe("a split", () => {
     expect(splitData(data, { seed: 5 })).not.toEqual(splitData(data, { seed: 6 }));
     expect(splitData(data, { test: 0.99 }).train.labels).toContain(9);
     expect(() => splitData(numbered([0, 1]))).toThrow(/every class has just one row/);
+  });
+});
+
+describe("what would flatter or spoil a model gets a note", () => {
+  const notesOn = async (header: string, row: (i: number) => unknown[]) =>
+    (await loadData(csv(header, 30, row))).notes.join("\n");
+  const kind = (i: number) => (i < 15 ? "a" : "b");
+
+  test.each([
+    ["PassengerId", (i) => i + 1, "left out: it only counts the rows"],
+    ["id", (i) => (i * 7) % 31, "left out: it only identifies the rows"],
+    ["X", (i) => i + 1, "counts the rows; in a sorted file"],
+  ])("a column %s", async (name, value, note) => {
+    expect(await notesOn(`${name},size,label`, (i) => [value(i), i % 4, kind(i)])).toContain(note);
+  });
+
+  test("but not a measurement whose name ends alike", async () => {
+    expect(await notesOn("acid,label", (i) => [(i * 7) % 31, kind(i)])).toBe("");
+  });
+
+  test("inputs that never vary", async () => {
+    expect(await notesOn("size,label", (i) => [3, kind(i)])).toContain("nothing to learn from");
+  });
+
+  test("an empty last column is not taken for the label", async () => {
+    expect(await notesOn("size,kind,Unnamed: 2", (i) => [i % 4, kind(i), ""])).toContain(
+      '"kind", is taken as',
+    );
+  });
+
+  test("new values in other units", async () => {
+    const sizes = (unit: number) => csv("size,label", 30, (i) => [unit * (i % 4), kind(i)]);
+    const { preprocessing } = await loadData(sizes(1));
+    expect((await applyPreprocessing(preprocessing, sizes(2))).notes).toEqual([]);
+    expect((await applyPreprocessing(preprocessing, sizes(255))).notes[0]).toContain("other units");
   });
 });

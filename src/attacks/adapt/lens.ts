@@ -4,12 +4,13 @@ import { NetworkPass } from "../../compiler/pass.ts";
 import type { Plan } from "../../compiler/plan.ts";
 import type { Tape } from "../../compiler/tape.ts";
 import { type NeuronFormulas, type NeuronKind, withoutHiddenSlope } from "../../core/neuron-kind.ts";
-import { Layer, layersOf, type Neurons } from "../../core/neurons.ts";
+import { type Layer, layersOf, type Neurons, wholeLayerOf } from "../../core/neurons.ts";
 import type { Tensor } from "../../core/tensor.ts";
 import { derivative } from "../../kernels/derivative.ts";
 import { type Formula, variable } from "../../kernels/formula.ts";
 import { call, substitute } from "../../kernels/simplify.ts";
 import type { Gradient } from "../attack.ts";
+import { beforeSoftmax } from "../final-softmax.ts";
 import { USUAL_REACH } from "./reach.ts";
 import { type Reach, type Trend, trendOf } from "./trend.ts";
 
@@ -27,14 +28,11 @@ export interface View {
   back(seed: Tensor): Tensor;
 }
 
-/** The layer that a final softmax reads. Its values have the same order, and do not saturate. */
+/** The layer that a final softmax reads, if it is a computed one. */
 function logitsOf({ outputs }: Plan): Layer | undefined {
-  if (!(outputs instanceof Layer) || outputs.shape.length > 1) return undefined;
-  const { role } = outputs;
-  if (role.type !== "operation" || role.operation.name !== "softmax") return undefined;
-  const [{ layer, size }, ...more] = role.inputs[0].segments;
-  const isComputed = layer.role.type === "computing" || layer.role.type === "operation";
-  return more.length === 0 && size === layer.size && isComputed ? layer : undefined;
+  const read = beforeSoftmax(outputs);
+  const layer = read && wholeLayerOf(read);
+  return layer?.role.type === "computing" || layer?.role.type === "operation" ? layer : undefined;
 }
 
 function secants(value: Formula, { spread }: Reach): Formula {
@@ -105,7 +103,7 @@ export class Lens {
       back: (seed: Tensor): Tensor => {
         const pastSoftmax = (layer: Layer, error: Tensor | undefined): Tensor | undefined => {
           if (layer === logits) return seed;
-          return layer === this.#plan.outputs ? undefined : error;
+          return layer === wholeLayerOf(this.#plan.outputs) ? undefined : error;
         };
         return pass.backward(seed, { onError: logits && pastSoftmax }).inputs ?? tape.map("0", {}, x.axes);
       },

@@ -2,6 +2,7 @@
 import { type Dataset, sliceRows } from "../../core/dataset.ts";
 import { checkKeys, checkPositive } from "../../support/checks.ts";
 import { InputError } from "../../support/errors.ts";
+import { shortNumber } from "../../support/words.ts";
 import type { LearnGuider } from "../../training/guider.ts";
 import { type Box, isBounded } from "../box.ts";
 import { type Certification, certify } from "../certify/certify.ts";
@@ -99,7 +100,7 @@ async function examine(
 ): Promise<Findings> {
   const { guider, data, siege, options } = job;
   const { box, exactSeconds, onProgress } = options;
-  onProgress?.(`eps ${eps}: attacking`);
+  onProgress?.(`eps ${shortNumber(eps)}: attacking`);
   const { trial, worst } = await fullTrial(siege, eps);
   // What broke an example within a smaller budget is within this one too.
   const outcomes = smaller ? worstOf(worst, smaller.outcomes) : worst;
@@ -112,7 +113,7 @@ async function examine(
     box,
     exactSeconds,
     skip: outcomes.map(({ status }) => status !== "not-found"),
-    onProgress: (done, total) => onProgress?.(`eps ${eps}: certifying, ${done} of ${total}`),
+    onProgress: (done, total) => onProgress?.(`eps ${shortNumber(eps)}: certifying, ${done} of ${total}`),
   });
   for (const [row, verdict] of proofs.examples.entries()) {
     if (verdict.status !== "broken" || outcomes[row].status !== "not-found") continue;

@@ -110,12 +110,13 @@ function zeroGradients(count: number, trial: Trial): AuditWarning | undefined {
   };
 }
 
+/** BIM counts too: far from the data, where PGD starts, the loss of any network may have no slope in float32. */
 function unboundedFails(trial: Trial): AuditWarning | undefined {
-  if (!reaches(SIGN, trial.pgd, trial.total)) return undefined;
+  if (!reaches(SIGN, trial.iterated, trial.total)) return undefined;
   return {
     code: "unbounded-attack-fails",
-    message: `Allowed the inputs' whole range (${budget(trial)}), textbook PGD still leaves ${shown(trial.pgd, trial)} accuracy. It should leave none.`,
-    evidence: { eps: trial.eps, examples: trial.total, textbookAccuracy: percent(trial.pgd, trial) },
+    message: `Allowed the inputs' whole range (${budget(trial)}), textbook PGD and BIM still leave ${shown(trial.iterated, trial)} accuracy. They should leave none.`,
+    evidence: { eps: trial.eps, examples: trial.total, textbookAccuracy: percent(trial.iterated, trial) },
   };
 }
 
@@ -123,16 +124,16 @@ function unboundedFails(trial: Trial): AuditWarning | undefined {
 function budgetDoesNotHelp(trials: readonly Trial[]): AuditWarning | undefined {
   for (const [i, larger] of trials.slice(1).entries()) {
     const smaller = trials[i];
-    const rise = larger.pgd - smaller.pgd;
+    const rise = larger.iterated - smaller.iterated;
     if (rise < 0 || !reaches(SIGN, Math.max(rise, smaller.control - larger.control), larger.total)) continue;
     return {
       code: "larger-budget-no-help",
-      message: `Textbook PGD leaves ${shown(smaller.pgd, smaller)} accuracy at ${budget(smaller)}, and no less (${shown(larger.pgd, larger)}) at ${budget(larger)}.`,
+      message: `Textbook PGD and BIM leave ${shown(smaller.iterated, smaller)} accuracy at ${budget(smaller)}, and no less (${shown(larger.iterated, larger)}) at ${budget(larger)}.`,
       evidence: {
         smallerEps: smaller.eps,
-        smallerAccuracy: percent(smaller.pgd, smaller),
+        smallerAccuracy: percent(smaller.iterated, smaller),
         largerEps: larger.eps,
-        largerAccuracy: percent(larger.pgd, larger),
+        largerAccuracy: percent(larger.iterated, larger),
       },
     };
   }
@@ -176,7 +177,9 @@ function conclusion(evidence: Evidence, unbounded: Trial): AuditWarning | undefi
   const blocked = (count: number): boolean => discriminates && reaches(CONCLUSIVE, count, unbounded.total);
   const cause =
     gap ??
-    (blocked(unbounded.pgd) ? unboundedFails(unbounded) : blocked(zeros) && zeroGradients(zeros, unbounded));
+    (blocked(unbounded.iterated)
+      ? unboundedFails(unbounded)
+      : blocked(zeros) && zeroGradients(zeros, unbounded));
   if (!cause) return undefined;
   const message = `This network masks its gradients, so textbook attacks overstate its robustness. ${cause.message}`;
   return { ...cause, code: "masked-gradients", message };

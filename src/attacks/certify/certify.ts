@@ -2,13 +2,14 @@
 import type { Highs } from "highs";
 import { type Dataset, inputRows } from "../../core/dataset.ts";
 import type { Network } from "../../core/network.ts";
-import { Layer, type Neurons } from "../../core/neurons.ts";
+import type { Neurons } from "../../core/neurons.ts";
 import { checkKeys, checkNumber, checkPositive } from "../../support/checks.ts";
 import { CompiledEngine } from "../../training/compiled/engine.ts";
 import { checkInputs, checkTargets } from "../../training/examples.ts";
 import type { LearnGuider } from "../../training/guider.ts";
 import { predictedClass } from "../../training/metrics.ts";
 import { type Box, checkBox, checkDataInsideBox } from "../box.ts";
+import { beforeSoftmax } from "../final-softmax.ts";
 import { Bounds } from "./bounds.ts";
 import { type Circuit, type Objective, Unbounded } from "./circuit.ts";
 import { type Interval, ROUNDING } from "./intervals.ts";
@@ -51,10 +52,8 @@ export interface Certification {
 
 /** A final softmax keeps the order of its inputs, which are far easier to bound than its outputs. */
 function scoresOf({ outputs }: Network): { neurons: Neurons; lead: number } {
-  const role = outputs instanceof Layer && outputs.role;
-  const isSoftmax =
-    role && role.type === "operation" && role.operation.name === "softmax" && outputs.shape.length === 1;
-  return isSoftmax ? { neurons: role.inputs[0], lead: LEAD_BEFORE_SOFTMAX } : { neurons: outputs, lead: 0 };
+  const logits = beforeSoftmax(outputs);
+  return logits ? { neurons: logits, lead: LEAD_BEFORE_SOFTMAX } : { neurons: outputs, lead: 0 };
 }
 
 class Certifier {

@@ -38,10 +38,15 @@ export async function traceCircuit({ session, plan }: CompiledEngine, scored: Ne
   }
   const cells = machine.memory.get(scores.buffer) as ArrayLike<Cell>;
   const { offset, strides } = scores.layout;
+  const scoreNodes = Array.from({ length: scored.size }, (_, i) =>
+    machine.nodeOf(cells[offset + i * strides.neuron]),
+  );
+  const last = scoreNodes.reduce((most, node) => Math.max(most, node), plan.inputs.size - 1);
   return {
-    nodes: machine.nodes,
+    // What follows the scores, such as a softmax, need not be bounded.
+    nodes: machine.nodes.slice(0, last + 1),
     inputs: plan.inputs.size,
-    scores: Array.from({ length: scored.size }, (_, i) => machine.nodeOf(cells[offset + i * strides.neuron])),
+    scores: scoreNodes,
     layerOf: (node) => ends.find(([end]) => node < end)?.[1] ?? "the outputs",
   };
 }

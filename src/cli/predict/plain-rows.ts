@@ -3,6 +3,7 @@ import type { Network } from "../../core/network.ts";
 import { sharedFloats } from "../../data/arrays.ts";
 import type { Column } from "../../data/columns.ts";
 import { packBytes, usableRows, writeNumbers } from "../../data/encode.ts";
+import { asOutputs, inModelOrder, noteUndividedPixels } from "../../data/foreign.ts";
 import type { AppliedData, ApplyOptions } from "../../data/load.ts";
 import { readTable } from "../../data/read.ts";
 import { chooseRoles, pixelShape } from "../../data/roles.ts";
@@ -36,6 +37,21 @@ function sortColumns(
   return { inputs, label: roles?.labels[0] };
 }
 
+/** Nothing, with a note, unless every row's label is one of the outputs. */
+function labelsOf(
+  table: Table,
+  label: Column,
+  rows: Int32Array,
+  outputs: number,
+  notes: string[],
+): Int32Array | undefined {
+  const classes = outputs > 1 ? asOutputs(table, label, outputs, notes) : "the model has a single output";
+  if (typeof classes !== "string" && !rows.some((row) => Number.isNaN(classes.values[row])))
+    return rows.map((row) => classes.values[row]);
+  notes.push(`nothing is scored, since ${typeof classes === "string" ? classes : "some rows have no label"}`);
+  return undefined;
+}
+
 /** Pixels are divided by 255, as `attack` and `audit` do; other numbers stay as they are. */
 export async function readPlainRows(
   network: Network,
@@ -47,36 +63,30 @@ export async function readPlainRows(
     throw new InputError(
       `the model has no preprocessing, and so no ${missing} to fill in; use --missing drop`,
     );
-  const table = await readTable(path, options);
-  const notes = [...table.notes];
   const { shape, size: width } = network.inputs;
+  const table = inModelOrder(await readTable(path, options), shape);
+  const notes = [...table.notes];
   const { inputs, label } = sortColumns(table, width, options.label, notes);
   const all = chosenRows(table, testPart);
   const rows = usableRows(table, all, { inputs, labels: [] }, missing, notes);
 
-  const classes = network.outputs.size;
-  const isClass = (value: number): boolean => Number.isInteger(value) && value >= 0 && value < classes;
-  // Words say nothing of which output they belong to.
-  const scorable =
-    label && !label.categories && classes > 1 && rows.every((row) => isClass(label.values[row]));
-  if (label && !scorable)
-    notes.push(`${quote(label.name)} does not number the model's outputs from 0, so nothing is scored`);
-  const labels = scorable ? rows.map((row) => label.values[row]) : undefined;
+  const labels = label && labelsOf(table, label, rows, network.outputs.size, notes);
   const described = { rows: rows.length, shape, labels };
 
   const pixels = pixelShape(table, inputs);
   notes.push(
     `the model has no preprocessing: it gets the columns in the file's order, ${pixels ? "divided by 255" : "unscaled"}`,
   );
+  const origin = { sourceRows: rows, files: table.files, notes };
   if (pixels) {
     const columns = inputs.map(({ values }) => values);
     return {
       data: { ...described, inputs: packBytes(columns, rows), scale: 1 / 255 },
-      sourceRows: rows,
-      notes,
+      ...origin,
     };
   }
   const sink = { table, rows, into: sharedFloats(rows.length * width), width };
   for (const [i, input] of inputs.entries()) writeNumbers(sink, i, input, { center: 0, spread: 1 });
-  return { data: { ...described, inputs: sink.into }, sourceRows: rows, notes };
+  noteUndividedPixels(table, sink.into, notes);
+  return { data: { ...described, inputs: sink.into }, ...origin };
 }

@@ -131,17 +131,22 @@ export async function predict(modelPath: string, path: string, flags: PredictFla
   if (out !== undefined) await checkOut(out, [modelPath, path], flags.force);
   const model = await loadModel(modelPath);
   const columns = columnsOf(model, flags);
-  const { data, sourceRows, notes } = await readRows(model, path, flags);
+  const { data, sourceRows, files, notes } = await readRows(model, path, flags);
   printNotes(notes);
   const guider = await LearnGuider.create(model.network, { backend });
   const outputs = await guider.predict(data).finally(() => guider.dispose());
 
   const delimiter = /\.tsv$/i.test(out ?? "") ? "\t" : ",";
-  const header = ["row", ...columns.flatMap(({ titles }) => titles.map(delimitedCell))];
+  const header = [
+    "row",
+    ...columns.flatMap(({ titles }) => titles.map(delimitedCell)),
+    ...(files ? ["file"] : []),
+  ];
   const answered = outputs.map((row) => !row.some(Number.isNaN));
   const lines = outputs.map((row, i) => {
     const cells = columns.flatMap((column) => column.cells(row));
-    return [sourceRows[i] + 1, ...(answered[i] ? cells : cells.map(() => ""))].join(delimiter);
+    const file = files ? [delimitedCell(files[sourceRows[i]])] : [];
+    return [sourceRows[i] + 1, ...(answered[i] ? cells : cells.map(() => "")), ...file].join(delimiter);
   });
   const text = [header.join(delimiter), ...lines].join("\n");
   if (out === undefined) console.log(text);

@@ -13,7 +13,7 @@ import type { Norm } from "../../attacks/norms.ts";
 import { type AttackResult, countStatus, runAttack } from "../../attacks/run.ts";
 import { loadModel } from "../../models/files.ts";
 import { InputError } from "../../support/errors.ts";
-import { plural } from "../../support/words.ts";
+import { plural, shortNumber } from "../../support/words.ts";
 import { LearnGuider } from "../../training/guider.ts";
 import type { AttackName } from "../commands/attack.ts";
 import type { SubjectFlags } from "./flags.ts";
@@ -94,7 +94,8 @@ function report(
     };
     return JSON.stringify({ ...setting, ...figures, examples: brief }, null, 2);
   }
-  const limit = threat.eps === undefined ? "No budget; distances are" : `The budget is ${threat.eps} in`;
+  const limit =
+    threat.eps === undefined ? "No budget; distances are" : `The budget is ${shortNumber(threat.eps)} in`;
   const counts = [
     [target === undefined ? "already wrong" : "already there", alreadyWrong],
     ["found", found],

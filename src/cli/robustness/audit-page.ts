@@ -1,4 +1,5 @@
 /** An audit as one self-contained page: its curves, its warnings and its adversarial examples. */
+
 import { basename } from "node:path";
 import { colorOf, type Plot } from "../../analysis/plots/render.ts";
 import { type Content, type Html, html, htmlTable } from "../../analysis/report/html.ts";
@@ -8,6 +9,7 @@ import { significant } from "../../analysis/words.ts";
 import type { Audit, BudgetAudit } from "../../attacks/audit/audit.ts";
 import type { Image } from "../../data/images/image.ts";
 import { encodePng } from "../../data/images/png.ts";
+import { shortNumber } from "../../support/words.ts";
 import { budgetTable, describeBudgets, isUncertified, READING, reasonsNotCertified } from "./audit-text.ts";
 import { adversarialGrid, firstFound, firstWeightsGrid } from "./pictures.ts";
 import { percentText, type Subject } from "./subject.ts";
@@ -73,7 +75,7 @@ async function picture(image: Image, caption: string): Promise<Html> {
 
 async function examplesAt(subject: Subject, { eps, examples }: BudgetAudit): Promise<Content> {
   const found = firstFound(examples);
-  const heading = html`<h3>eps ${eps}</h3>`;
+  const heading = html`<h3>eps ${shortNumber(eps)}</h3>`;
   if (found.length === 0) return [heading, html`<p>No attack broke an example.</p>`];
   const { labels = [], classNames } = subject.data;
   const named = (label: number): string => classNames?.[label] ?? String(label);

@@ -1,8 +1,9 @@
 /** An audit as a table, as text and as JSON. */
+
 import { type Table, tableOf, textTable, wrap } from "../../analysis/tables/table.ts";
 import type { Audit, BudgetAudit } from "../../attacks/audit/audit.ts";
 import { countStatus } from "../../attacks/run.ts";
-import { plural } from "../../support/words.ts";
+import { plural, shortNumber } from "../../support/words.ts";
 import { boxAsJson, describeBox, percentText, type Subject } from "./subject.ts";
 
 export const READING =
@@ -14,7 +15,7 @@ export function isUncertified({ notCertified, certifiedAccuracy }: BudgetAudit):
 
 export function budgetTable({ budgets }: Audit): Table {
   return tableOf(budgets, [
-    { title: "eps", cell: ({ eps }) => String(eps) },
+    { title: "eps", cell: ({ eps }) => shortNumber(eps) },
     {
       title: "certified",
       cell: (own) => (isUncertified(own) ? "not certified" : percentText(own.certifiedAccuracy)),

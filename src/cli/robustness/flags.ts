@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import type { Box } from "../../attacks/box.ts";
 import type { BackendName } from "../../backends/select.ts";
 import { addReadOptions, labelOption, missingOption } from "../data-options.ts";
-import { backendOption, wholeNumber } from "../options.ts";
+import { backendOption, numberIn, wholeNumber } from "../options.ts";
 
 export interface SubjectFlags {
   readonly data?: string;
@@ -16,9 +16,7 @@ export interface SubjectFlags {
   readonly out?: string;
 }
 
-/** `Number` would read an empty text as 0. */
-const numbersIn = (text: string): number[] =>
-  text.split(",").map((part) => Number(part.trim() || Number.NaN));
+const numbersIn = (text: string): number[] => text.split(",").map(numberIn);
 
 export function budgets(text: string): number[] {
   const values = numbersIn(text);

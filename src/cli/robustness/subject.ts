@@ -27,7 +27,7 @@ export interface Subject {
 }
 
 async function readExamples(
-  { preprocessing }: Model,
+  { network, preprocessing }: Model,
   source: string,
   flags: SubjectFlags & { readonly missing?: MissingPolicy },
 ): Promise<{ data: Dataset; notes: readonly string[]; units: string; box?: Box }> {
@@ -40,7 +40,8 @@ async function readExamples(
     } as const;
     return { ...(await applyPreprocessing(preprocessing, source, options)), ...inputUnits(preprocessing) };
   }
-  const loaded = await loadUnscaled(source, { ...readOptions(flags), label: flags.label });
+  const ends = { shape: network.inputs.shape, outputs: Math.max(network.outputs.size, 2) };
+  const loaded = await loadUnscaled(source, ends, { ...readOptions(flags), label: flags.label });
   if (loaded.data.scale) return { ...loaded, units: "pixel brightness from 0 to 1", box: [0, 1] };
   return { ...loaded, units: "the file's own units" };
 }

@@ -38,7 +38,10 @@ export function hasImageName(path: string): boolean {
 
 export async function decodeImage(source: Source): Promise<Image> {
   const decode = decoderFor(source.head);
-  if (!decode) throw new InputError(`${source.path} is not a whole PNG, JPEG, BMP, PGM or PPM image`);
+  if (!decode)
+    throw new InputError(
+      `${source.path} is not a PNG, JPEG, BMP, PGM or PPM image; convert it, or move it away`,
+    );
   return decode(source.path, await bytesOf(source));
 }
 
