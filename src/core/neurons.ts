@@ -124,7 +124,9 @@ export function layersOf(group: Neurons): Layer[] {
 }
 
 /** The layer that a group is, if it is all of one, under any shape. */
-export function wholeLayerOf({ segments: [first, ...more] }: Neurons): Layer | undefined {
+export function wholeLayerOf(group: Neurons): Layer | undefined {
+  // Not in the parameter list: the published declaration would then name an internal member.
+  const [first, ...more] = group.segments;
   return more.length === 0 && first.size === first.layer.size ? first.layer : undefined;
 }
 
